@@ -1,0 +1,42 @@
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts';
+import { printable } from '../shared/core/values.ts';
+import { browseCommand } from './browse.ts';
+import { demoCommand } from './demo.ts';
+import { publishCommand } from './publish.ts';
+import { requestCommand } from './request.ts';
+import { runCommand } from './run.ts';
+import { addGlobalFlags } from './support/flags.ts';
+import { packageFile } from './support/package.ts';
+import { upCommand } from './up.ts';
+
+const WRONG_USAGE = 2;
+
+const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
+const program = new Command('drover')
+  .description('Run and operate a fleet of typed routes.')
+  .version(version)
+  .configureHelp({ showGlobalOptions: true })
+  .exitOverride();
+addGlobalFlags(program);
+for (const add of [runCommand, upCommand, demoCommand, publishCommand, requestCommand, browseCommand])
+  add(program);
+
+// A reader such as `head` has seen enough. The command finds out at its next write, and ends in order.
+process.stdout.on('error', ignore);
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = report(error);
+}
+// A callback that ignored its signal may still hold the event loop open.
+process.stdout.write('', () => process.exit());
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : WRONG_USAGE;
+  const unexpected = error instanceof Error && !(error instanceof DroverError) && !('syscall' in error);
+  console.error(`drover: ${unexpected ? redact(error.stack ?? error.message) : printable(messageOf(error))}`);
+  return 1;
+}

@@ -1,0 +1,72 @@
+import { existsSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { systemClock } from '../../shared/core/clock.ts';
+import type { Logger } from '../../shared/core/context.ts';
+import { Settings } from '../../shared/core/settings.ts';
+import { Connections } from '../../shared/fleet/connections.ts';
+import { type Fleet, fleet as defineFleet, withPrefix } from '../../shared/fleet/fleet.ts';
+import { FleetGraph } from '../../shared/fleet/graph.ts';
+import { loadFleet } from '../../shared/fleet/load.ts';
+import { chooseServers, type Servers } from '../../shared/fleet/servers.ts';
+import { readSettingsFiles } from '../../shared/fleet/settings-files.ts';
+import * as engine from '../../shared/index.ts';
+import { QueueAccess } from '../../shared/operations/queues.ts';
+import { stderrLogger } from '../../shared/worker/logger.ts';
+import { DEFAULT_FLEET_FILE, type GlobalFlags } from './flags.ts';
+
+/** What the global flags and the environment come to. */
+export interface Project {
+  readonly fleet: Fleet;
+  readonly settings: Settings;
+  readonly servers: Servers;
+  readonly log: Logger;
+}
+
+interface Needs {
+  readonly memoryByDefault?: boolean;
+  readonly fleetIsOptional?: boolean;
+}
+
+export async function openProject(flags: GlobalFlags, needs: Needs = {}): Promise<Project> {
+  const { env } = process;
+  const servers = chooseServers({
+    env,
+    clock: systemClock,
+    broker: flags.broker,
+    memoryByDefault: needs.memoryByDefault ?? false,
+  });
+  const file = flags.fleet ?? DEFAULT_FLEET_FILE;
+  const withoutFleet = needs.fleetIsOptional && flags.fleet === undefined && !existsSync(file);
+
+  const loaded = withoutFleet ? defineFleet({ name: 'drover', routes: [] }) : await loadFleet(file, engine);
+  const fleet = withPrefix(loaded, flags.prefix ?? loaded.prefix);
+  const files = withoutFleet ? [] : await readSettingsFiles(dirname(file), flags.profile);
+  const settings = new Settings({ fleet: fleet.name, overrides: flags.set, env, files });
+  return { fleet, settings, servers, log: await stderrLogger(flags.logLevel ?? 'info') };
+}
+
+/** Lends a task the project's connections, and closes them after it. */
+export async function withConnections<T>(
+  project: Project & { readonly connectTimeout?: number | undefined },
+  task: (connections: Connections) => Promise<T>,
+): Promise<T> {
+  const connections = new Connections({ ...project, clock: systemClock });
+  try {
+    return await task(connections);
+  } finally {
+    await connections.close();
+  }
+}
+
+/** For the verbs that only touch a queue, and so work with no fleet file. */
+export async function withQueue(
+  name: string,
+  flags: GlobalFlags,
+  task: (queue: QueueAccess) => Promise<void>,
+): Promise<void> {
+  const project = await openProject(flags, { fleetIsOptional: true });
+  await withConnections(project, async (connections) => {
+    await connections.broker();
+    await task(await QueueAccess.open(name, new FleetGraph(project.fleet, project.settings), connections));
+  });
+}

@@ -1,0 +1,48 @@
+import type { RouteDefinition } from '../../shared/core/steps.ts';
+import { serveAdmin } from '../../shared/worker/admin-server.ts';
+import { Worker } from '../../shared/worker/worker.ts';
+import type { WorkerFlags } from './flags.ts';
+import type { Project } from './project.ts';
+
+interface Serving {
+  readonly stages: readonly RouteDefinition[];
+  readonly stop: Promise<void>;
+  onReady?(): void;
+}
+
+const DEFAULT_CONNECT_TIMEOUT = 30_000;
+
+/** Runs stages in this process, with metrics and probes, until it is told to stop and has drained. */
+export async function serve(project: Project, flags: WorkerFlags, serving: Serving): Promise<void> {
+  const { stages, stop } = serving;
+  const { log, servers } = project;
+  const { Metrics } = await import('../../shared/worker/metrics.ts');
+  const metrics = new Metrics();
+  const connectTimeout = flags.connectTimeout ?? DEFAULT_CONNECT_TIMEOUT;
+  const worker = new Worker({ ...project, stages, observer: metrics, connectTimeout });
+  metrics.describe(worker);
+
+  // First, so that a worker which waits for its broker is alive, and not ready.
+  const { registry } = metrics;
+  const admin = await serveAdmin({
+    host: flags.adminHost,
+    port: flags.adminPort,
+    registry,
+    log,
+    isReady: () => worker.ready,
+  });
+  const names = stages.map(({ name }) => name);
+  const own = log.child(names.length === 1 ? { stage: names[0] } : { stages: names });
+  try {
+    if (await Promise.race([worker.start().then(() => true), stop])) {
+      own.info({ broker: servers.kind, admin: admin.url }, 'Ready');
+      serving.onReady?.();
+      await stop;
+    }
+    own.info('Stopping');
+    await worker.stop(flags.drainTimeout);
+    own.info('Stopped');
+  } finally {
+    admin.close();
+  }
+}

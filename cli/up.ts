@@ -1,0 +1,111 @@
+import type { Command } from 'commander';
+import { BatchPlan } from '../shared/fleet/batch-plan.ts';
+import { selectStages } from '../shared/fleet/fleet.ts';
+import { FleetGraph } from '../shared/fleet/graph.ts';
+import { DEFAULT_DRAIN_TIMEOUT } from '../shared/worker/worker.ts';
+import {
+  addWorkerFlags,
+  checkUsage,
+  type Pairs,
+  pairs,
+  wholeNumber,
+  type WorkerFlags,
+} from './support/flags.ts';
+import { plural } from './support/output.ts';
+import { openProject, type Project, withConnections } from './support/project.ts';
+import { Replica } from './support/replica.ts';
+import { serve } from './support/serve.ts';
+import { stopRequested } from './support/signals.ts';
+
+interface UpFlags extends WorkerFlags {
+  readonly scale?: Pairs;
+}
+
+/** Beyond the drain, for a child to hand its work back and close. */
+const EXIT_ALLOWANCE = 10_000;
+
+export function upCommand(program: Command): void {
+  const scale = (text: string, before?: Pairs): Pairs => {
+    const all = pairs(text, before);
+    Object.values(all).forEach(wholeNumber(0, 256));
+    return all;
+  };
+  addWorkerFlags(program.command('up'))
+    .description('run the whole fleet here: a process per replica, or one process on the memory broker')
+    .option('--scale <stage=count>', 'replicas of a stage; may be repeated (default: 1 each)', scale)
+    .action(up);
+}
+
+async function up(_: unknown, command: Command): Promise<void> {
+  const stop = stopRequested();
+  const flags = command.optsWithGlobals<UpFlags>();
+  const project = await openProject(flags, { memoryByDefault: true });
+  const counts = new Map(project.fleet.routes.map((route) => [route, 1]));
+  for (const [pattern, count] of Object.entries(flags.scale ?? {})) {
+    for (const route of checkUsage(command, () => selectStages(project.fleet, [pattern])))
+      counts.set(route, Number(count));
+  }
+  const replicas = [...counts].flatMap(([route, count]) => Array.from({ length: count }, () => route));
+
+  if (project.servers.kind !== 'memory') {
+    await supervise(
+      project,
+      flags,
+      replicas.map(({ name }) => name),
+      stop,
+    );
+    return;
+  }
+  project.log.info('On the memory broker: each stage runs once, and queues and groups end with this process');
+  await serve(project, flags, { stages: [...new Set(replicas)], stop });
+}
+
+async function supervise(
+  project: Project,
+  flags: UpFlags,
+  stages: string[],
+  stop: Promise<void>,
+): Promise<void> {
+  const { fleet, settings, log } = project;
+  const graph = new FleetGraph(fleet, settings);
+  // What every child would find is found once, here.
+  new BatchPlan(graph);
+  await withConnections({ ...project, connectTimeout: flags.connectTimeout }, ({ broker }) => broker());
+
+  const replicas = stages.map(
+    (stage, position) => new Replica(stage, childFlags(flags, position), log.child({ stage })),
+  );
+  try {
+    if (await Promise.race([Promise.all(replicas.map(({ started }) => started)), stop])) {
+      log.info(
+        `The fleet '${fleet.name}' is up, with ${plural(replicas.length, 'replica')}. Ctrl-C drains and stops it`,
+      );
+      await stop;
+    }
+  } finally {
+    const patience = (flags.drainTimeout ?? DEFAULT_DRAIN_TIMEOUT) + EXIT_ALLOWANCE;
+    for (const wave of graph.stopOrder(fleet.routes)) {
+      const members = replicas.filter(({ stage }) => wave.some(({ name }) => name === stage));
+      await Promise.all(members.map((replica) => replica.stop(patience)));
+    }
+  }
+}
+
+/** With a stated admin port, the replicas take that one and those after it. */
+function childFlags(flags: UpFlags, position: number): string[] {
+  const values = {
+    fleet: flags.fleet,
+    broker: flags.broker,
+    profile: flags.profile,
+    prefix: flags.prefix,
+    'log-level': flags.logLevel,
+    'admin-host': flags.adminHost,
+    'admin-port': flags.adminPort && flags.adminPort + position,
+    'drain-timeout': flags.drainTimeout,
+    'connect-timeout': flags.connectTimeout ?? 0,
+  };
+  return [
+    ...Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`)),
+    ...Object.entries(flags.set ?? {}).map(([key, value]) => `--set=${key}=${value}`),
+  ];
+}

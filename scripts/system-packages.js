@@ -1,0 +1,49 @@
+// The programs that the broker tests run, and how to get them.
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+const PROGRAMS = {
+  rabbitmq: { names: ['rabbitmq-server'], debian: 'rabbitmq-server', brew: 'rabbitmq' },
+  redis: { names: ['redis-server'], debian: 'redis-server', brew: 'redis' },
+  sevenZip: { names: ['7zz', '7z'], debian: '7zip', brew: 'sevenzip' },
+};
+
+// Debian's RabbitMQ scripts on the PATH switch user and drop the environment; the ones here do not.
+const FOLDERS = ['/usr/lib/rabbitmq/bin', ...(process.env.PATH ?? '').split(delimiter)];
+
+/** @param {string[]} names */
+export function findProgram(...names) {
+  return FOLDERS.flatMap((folder) => names.map((name) => join(folder, name))).find(existsSync);
+}
+
+/** Installs what is missing if that needs no password, and otherwise prints the command. */
+export function ensureSystemPackages() {
+  const missing = Object.values(PROGRAMS).filter(({ names }) => !findProgram(...names));
+  if (missing.length === 0) return true;
+
+  const packages = missing.map(({ debian }) => debian);
+  const install = ['apt-get', 'install', '-y', '--no-install-recommends', ...packages];
+  const asRoot = findProgram('apt-get') && rootPrefix();
+  if (asRoot) {
+    console.error(`The tests need ${packages.join(', ')}. Installing Debian's packages now.`);
+    const run = (command) => {
+      const [program, ...args] = [...asRoot, 'env', 'DEBIAN_FRONTEND=noninteractive', ...command, '-qq'];
+      return spawnSync(program, args, { stdio: ['ignore', 'ignore', 'inherit'] }).status === 0;
+    };
+    run(['apt-get', 'update']);
+    if (run(install)) return true;
+  }
+
+  const command =
+    process.platform === 'darwin'
+      ? `brew install ${missing.map(({ brew }) => brew).join(' ')}`
+      : `sudo apt-get update && sudo ${install.join(' ')}`;
+  console.error(`The tests need ${packages.join(', ')}. Run this, then try again:\n\n  ${command}\n`);
+  return false;
+}
+
+function rootPrefix() {
+  if (process.getuid?.() === 0) return [];
+  return spawnSync('sudo', ['-n', 'true']).status === 0 ? ['sudo', '-n'] : undefined;
+}

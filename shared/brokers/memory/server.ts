@@ -1,0 +1,78 @@
+import { Bell, type Clock } from '../../core/clock.ts';
+import { Fifo } from '../../core/fifo.ts';
+import { entryOf } from '../../core/values.ts';
+import type { ReplyListener, WireMessage } from '../broker.ts';
+
+export interface Stored {
+  readonly message: WireMessage;
+  readonly expiresAt: number;
+  redelivered: boolean;
+}
+
+export interface Subscriber {
+  /** How many more deliveries it may hold. */
+  credit: number;
+  deliver(stored: Stored): void;
+}
+
+export class MemoryQueue {
+  readonly ready = new Fifo<Stored>();
+  readonly subscribers = new Set<Subscriber>();
+  /** How many messages are held back, by delay. */
+  readonly delayed = new Map<number, number>();
+  /** Rings when messages have left. */
+  readonly drained: Bell;
+  /** A dispatch is due in the next turn of the event loop. */
+  scheduled = false;
+
+  constructor(private readonly clock: Clock) {
+    this.drained = new Bell(clock);
+  }
+
+  /** The next message that has not expired. */
+  next(): Stored | undefined {
+    let stored = this.ready.shift();
+    while (stored && stored.expiresAt <= this.clock.now()) stored = this.ready.shift();
+    return stored;
+  }
+
+  /** Delivers in a later turn, as a network would, so that a busy fleet leaves room for timers and signals. */
+  dispatchSoon(): void {
+    if (this.scheduled) return;
+    this.scheduled = true;
+    setImmediate(() => {
+      this.scheduled = false;
+      this.dispatch();
+      this.drained.ring();
+    });
+  }
+
+  private dispatch(): void {
+    let turns = [...this.subscribers].map((subscriber) => ({ subscriber, left: subscriber.credit }));
+    while ((turns = turns.filter(({ left }) => left > 0)).length > 0) {
+      for (const turn of turns) {
+        const stored = this.next();
+        if (!stored) return;
+        turn.left--;
+        turn.subscriber.deliver(stored);
+      }
+    }
+  }
+}
+
+/** The queues that the memory brokers of one process share. */
+export class MemoryServer {
+  readonly queues = new Map<string, MemoryQueue>();
+  readonly replyListeners = new Map<string, ReplyListener>();
+
+  constructor(readonly clock: Clock) {}
+
+  /** True while a message is on its way to a consumer. */
+  get dispatching(): boolean {
+    return [...this.queues.values()].some((queue) => queue.scheduled);
+  }
+
+  queue(name: string): MemoryQueue {
+    return entryOf(this.queues, name, () => new MemoryQueue(this.clock));
+  }
+}

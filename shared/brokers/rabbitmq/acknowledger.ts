@@ -1,0 +1,77 @@
+import type { Channel, Message as AmqpMessage } from 'amqplib';
+import { ignore } from '../../core/errors.ts';
+import type { Delivery, WireMessage } from '../broker.ts';
+import { fromAmqp } from './mapping.ts';
+
+/** The deliveries of one channel. Those settled in one tick are acknowledged with one frame where possible. */
+export class Acknowledger {
+  open = true;
+  /** Delivery tags, lowest first. */
+  private readonly unsettled = new Set<number>();
+  private settled: number[] = [];
+
+  constructor(readonly channel: Channel) {
+    channel.on('close', () => (this.open = false));
+  }
+
+  track(message: AmqpMessage): Delivery {
+    this.unsettled.add(message.fields.deliveryTag);
+    return new RabbitDelivery(this, message);
+  }
+
+  settle(tag: number): void {
+    if (!this.unsettled.delete(tag)) return;
+    if (this.settled.push(tag) === 1) process.nextTick(this.flush);
+  }
+
+  async close(): Promise<void> {
+    this.flush();
+    this.open = false;
+    await this.channel.close().catch(ignore);
+  }
+
+  /** A multiple ack covers every lower tag, so it may reach no further than the first one still at work. */
+  private readonly flush = (): void => {
+    const settled = this.settled;
+    this.settled = [];
+    const [firstUnsettled = Infinity] = this.unsettled;
+    let covered = 0;
+    try {
+      for (const tag of settled) {
+        if (tag > firstUnsettled) this.ack(tag, false);
+        else covered = Math.max(covered, tag);
+      }
+      if (covered > 0) this.ack(covered, true);
+    } catch {
+      // The channel is closed, and the broker delivers these again.
+      this.open = false;
+    }
+  };
+
+  private ack(deliveryTag: number, multiple: boolean): void {
+    this.channel.ack({ fields: { deliveryTag } } as AmqpMessage, multiple);
+  }
+}
+
+class RabbitDelivery implements Delivery {
+  readonly message: WireMessage;
+  readonly redelivered: boolean;
+  private readonly tag: number;
+
+  constructor(
+    private readonly acknowledger: Acknowledger,
+    received: AmqpMessage,
+  ) {
+    this.message = fromAmqp(received);
+    this.redelivered = received.fields.redelivered;
+    this.tag = received.fields.deliveryTag;
+  }
+
+  get lost(): boolean {
+    return !this.acknowledger.open;
+  }
+
+  ack(): void {
+    this.acknowledger.settle(this.tag);
+  }
+}

@@ -1,0 +1,93 @@
+import type { Message as AmqpMessage, MessageProperties, Options } from 'amqplib';
+import { EMPTY, type Headers, type HeaderValue } from '../../core/message.ts';
+import { asBuffer, isPlainObject } from '../../core/values.ts';
+import type { WireMessage } from '../broker.ts';
+
+/** Written by RabbitMQ about one hop, and taken off on receipt. */
+const BROKER_NOTES =
+  /^x-(death|(first|last)-death-(queue|reason|exchange)|delivery-count|acquired-count|stream-offset)$/;
+/** RabbitMQ or one of its plugins would act on these. */
+const INSTRUCTIONS = /^(CC|BCC|x-delay|x-deduplication-header|x-stream-filter-value)$/;
+/** A user's header with such a name travels behind this prefix. */
+const ESCAPE = 'drover_user_';
+
+const needsEscape = (name: string): boolean => BROKER_NOTES.test(name) || INSTRUCTIONS.test(name);
+const mayBeSpecial = (name: string): boolean => name[0] === 'x' || name === 'CC' || name === 'BCC';
+
+export function fromAmqp({ content, properties }: AmqpMessage): WireMessage {
+  return {
+    id: (properties.messageId as string | undefined) || undefined,
+    body: content,
+    headers: readHeaders(properties.headers ?? EMPTY),
+    contentType: properties.contentType as string | undefined,
+    replyTo: (properties.replyTo as string | undefined) || undefined,
+    correlationId: properties.correlationId as string | undefined,
+    native: properties,
+  };
+}
+
+export function toAmqp(message: WireMessage, mandatory: boolean, expiration?: number): Options.Publish {
+  const native = message.native as MessageProperties | undefined;
+  const options = {
+    mandatory,
+    persistent: true,
+    messageId: message.id,
+    contentType: message.contentType,
+    replyTo: message.replyTo,
+    correlationId: message.correlationId,
+    expiration,
+    headers: writeHeaders(message.headers, native?.headers),
+  };
+  if (!native) return options;
+  // Not the expiry, which would lose a dead letter, nor the user id, which RabbitMQ checks against the login.
+  const { contentEncoding, priority, timestamp, type, appId } = native as Options.Publish;
+  return { ...options, contentEncoding, priority, timestamp, type, appId };
+}
+
+/** Most messages need no translation, and are passed as they are. */
+function isSimple(headers: Readonly<Record<string, unknown>>): boolean {
+  for (const name in headers) {
+    if (typeof headers[name] === 'object' || mayBeSpecial(name) || name.startsWith(ESCAPE)) return false;
+  }
+  return true;
+}
+
+function readHeaders(table: Record<string, unknown>): Headers {
+  if (isSimple(table)) return table as Headers;
+  const entries = Object.entries(table).filter(([name]) => !BROKER_NOTES.test(name));
+  return Object.fromEntries(
+    entries.map(([name, value]) => [
+      name.startsWith(ESCAPE) ? name.slice(ESCAPE.length) : name,
+      readValue(value),
+    ]),
+  );
+}
+
+function writeHeaders(headers: Headers, received: Record<string, unknown> = EMPTY): object {
+  if (received === EMPTY && isSimple(headers)) return headers;
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [
+      needsEscape(name) ? ESCAPE + name : name,
+      // A copy keeps the AMQP types, such as timestamp and decimal, that reading flattens.
+      isPlainObject(received[name]) && !name.startsWith('drover_') ? received[name] : writeValue(value),
+    ]),
+  );
+}
+
+/** amqplib writes AMQP's own types as `{ '!': type, value }`. */
+function readValue(value: unknown): HeaderValue {
+  if (Array.isArray(value)) return value.map(readValue);
+  if (!isPlainObject(value)) return value as HeaderValue;
+  const inner = '!' in value ? value.value : value;
+  return isPlainObject(inner) ? mapValues(inner, readValue) : (inner as HeaderValue);
+}
+
+function writeValue(value: unknown): unknown {
+  if (value instanceof Uint8Array) return asBuffer(value);
+  if (Array.isArray(value)) return value.map(writeValue);
+  return isPlainObject(value) ? { '!': 'table', value: mapValues(value, writeValue) } : value;
+}
+
+function mapValues<T>(table: Record<string, unknown>, change: (value: unknown) => T): Record<string, T> {
+  return Object.fromEntries(Object.entries(table).map(([name, value]) => [name, change(value)]));
+}

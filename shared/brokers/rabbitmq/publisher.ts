@@ -1,0 +1,145 @@
+import type { ChannelModel, ConfirmChannel, Message as AmqpMessage, Options } from 'amqplib';
+import { formatDuration } from '../../core/duration.ts';
+import { ignore, messageOf, Reject, Unavailable } from '../../core/errors.ts';
+import { Link, type LinkOptions } from '../../core/link.ts';
+import { asBuffer } from '../../core/values.ts';
+import type { ReplyListener } from '../broker.ts';
+import { rabbitDialer } from './dial.ts';
+import { fromAmqp } from './mapping.ts';
+
+/** RabbitMQ's direct reply-to: no queue, and tied to the channel that sent the request. */
+export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
+
+interface Session {
+  readonly model: ChannelModel;
+  readonly channel: ConfirmChannel;
+  /** Why RabbitMQ has stopped reading from this connection. */
+  blockedBy: string | undefined;
+}
+
+interface Unconfirmed {
+  readonly deadline: number;
+  reject(error: Error): void;
+}
+
+/**
+ * Pipelined, confirmed publishing. It has a connection of its own, because RabbitMQ stops reading from a
+ * publisher when it is short of memory or disk, and acknowledgements must still get through.
+ */
+export class Publisher {
+  readonly link: Link<Session>;
+  replyListener: ReplyListener | undefined;
+  private readonly unconfirmed = new Set<Unconfirmed>();
+  /** How many messages have come back as unroutable, by queue. */
+  private readonly returns = new Map<string, number>();
+  private readonly sweeper: NodeJS.Timeout;
+  /** Learnt from the first refusal, which closes the channel, so that the same message cannot do so again. */
+  private largestBody = Infinity;
+
+  constructor(private readonly options: LinkOptions) {
+    this.link = new Link(
+      rabbitDialer('publisher', (model, _url, lost) => this.prepare(model, lost)),
+      options,
+    );
+    this.sweeper = setInterval(this.rejectOverdue, Math.min(1000, this.link.callTimeout / 4)).unref();
+  }
+
+  /** Resolves at the confirm. `unroutable` takes over if the queue turns out to be gone. */
+  publish(
+    queue: string,
+    body: Uint8Array,
+    options: Options.Publish,
+    unroutable?: () => Promise<void>,
+  ): Promise<void> {
+    const deadline = Date.now() + this.link.callTimeout;
+    const write = ({ channel }: Session): Promise<void> =>
+      new Promise((resolve, reject) => {
+        if (body.length > this.largestBody) {
+          throw tooLarge(
+            `A body of ${body.length} bytes is over RabbitMQ's max_message_size of ${this.largestBody}`,
+          );
+        }
+        const entry = { deadline, reject };
+        const returnsBefore = this.returns.get(queue);
+        const confirmed = (error: unknown): void => {
+          if (!this.unconfirmed.delete(entry)) return;
+          if (error)
+            reject(new Unavailable(`RabbitMQ did not take a message for '${queue}': ${messageOf(error)}`));
+          // An unroutable message is confirmed too, but its return comes first.
+          else resolve(this.returns.get(queue) === returnsBefore ? undefined : unroutable?.());
+        };
+        try {
+          channel.publish('', queue, asBuffer(body), options, confirmed);
+        } catch (cause) {
+          throw cause instanceof RangeError || cause instanceof TypeError
+            ? tooLarge(`The headers or ids of a message for '${queue}' do not fit AMQP: ${messageOf(cause)}`)
+            : new Unavailable(`Cannot send to '${queue}': ${messageOf(cause)}`, { cause });
+        }
+        this.unconfirmed.add(entry);
+      });
+    const session = this.link.current;
+    return session && !session.blockedBy ? write(session) : this.unblockedSession(deadline).then(write);
+  }
+
+  async close(): Promise<void> {
+    clearInterval(this.sweeper);
+    await this.link.close();
+  }
+
+  /** Holding sends back here keeps them out of the socket's buffer, which has no bound. */
+  private async unblockedSession(deadline: number): Promise<Session> {
+    for (;;) {
+      const session = await this.link.session(deadline);
+      if (!session.blockedBy) return session;
+      if (Date.now() >= deadline) throw new Unavailable(`RabbitMQ takes no messages: ${session.blockedBy}`);
+      await this.link.changed.wait(deadline - Date.now());
+    }
+  }
+
+  private readonly rejectOverdue = (): void => {
+    const now = Date.now();
+    for (const entry of this.unconfirmed) {
+      if (entry.deadline > now) continue;
+      this.unconfirmed.delete(entry);
+      entry.reject(
+        new Unavailable(`No confirm from ${this.link.label} within ${formatDuration(this.link.callTimeout)}`),
+      );
+    }
+  };
+
+  private async prepare(model: ChannelModel, lost: (cause: unknown) => void): Promise<Session> {
+    const channel = (await model.createConfirmChannel()).on('error', ignore);
+    const session: Session = { model, channel, blockedBy: undefined };
+    const receive = (reply: AmqpMessage | null): void => {
+      if (reply) this.replyListener?.reply(fromAmqp(reply));
+    };
+    await channel.consume(DIRECT_REPLY_TO, receive, { noAck: true });
+
+    channel.on('return', ({ fields: { routingKey } }: AmqpMessage) => {
+      this.returns.set(routingKey, (this.returns.get(routingKey) ?? 0) + 1);
+    });
+    channel.on('error', (error) => {
+      this.largestBody = Number(
+        /larger than .*max size (\d+)/.exec(messageOf(error))?.[1] ?? this.largestBody,
+      );
+      lost(error);
+    });
+    channel.on('close', () => {
+      this.replyListener?.lost(
+        new Unavailable(`The connection to ${this.link.label} ended before the reply came`),
+      );
+    });
+    model.on('blocked', (reason: string) => {
+      session.blockedBy = reason;
+      this.options.log.warn(`RabbitMQ takes no messages for now: ${reason}`);
+    });
+    model.on('unblocked', () => {
+      session.blockedBy = undefined;
+      this.options.log.info('RabbitMQ takes messages again');
+      this.link.changed.ring();
+    });
+    return session;
+  }
+}
+
+const tooLarge = (message: string): Reject => new Reject(message, { code: 'DROVER_TOO_LARGE' });

@@ -1,0 +1,65 @@
+import type { ChannelModel, Options, Replies } from 'amqplib';
+import { formatDuration } from '../../core/duration.ts';
+import { codeOf } from '../../core/errors.ts';
+import type { QueueSpec } from '../broker.ts';
+import { withChannel } from './dial.ts';
+
+/** In effect no limit. RabbitMQ 4 would apply 20, and -1, which means none there, destroys messages on 3.10. */
+export const DELIVERY_LIMIT = 1_000_000;
+
+export const QUEUE_ARGUMENTS = {
+  quorum: { 'x-queue-type': 'quorum', 'x-delivery-limit': DELIVERY_LIMIT },
+  classic: { 'x-queue-type': 'classic' },
+};
+
+export interface RabbitQueue {
+  readonly name: string;
+  readonly options: Options.AssertQueue;
+}
+
+export function delayQueueName(name: string, delay: number): string {
+  return `${name}.retry.${formatDuration(delay)}`;
+}
+
+/**
+ * The queue to publish to. A delay has a queue of its own, so a long wait never holds up a short one. It is
+ * always a quorum queue: only that kind hands expired messages on without the risk of losing them.
+ */
+export function rabbitQueue({ name, type }: QueueSpec, delay?: number): RabbitQueue {
+  if (!delay) return { name, options: { durable: true, arguments: QUEUE_ARGUMENTS[type] } };
+  const handOn = {
+    'x-message-ttl': delay,
+    'x-dead-letter-exchange': '',
+    'x-dead-letter-routing-key': name,
+    'x-dead-letter-strategy': 'at-least-once',
+    'x-overflow': 'reject-publish',
+  };
+  return {
+    name: delayQueueName(name, delay),
+    options: { durable: true, arguments: { ...QUEUE_ARGUMENTS.quorum, ...handOn } },
+  };
+}
+
+export async function findQueue(model: ChannelModel, name: string): Promise<Replies.AssertQueue | undefined> {
+  try {
+    return await withChannel(model, (channel) => channel.checkQueue(name));
+  } catch (error) {
+    if (codeOf(error) === '404') return undefined;
+    throw error;
+  }
+}
+
+/** Declares first and looks second: RabbitMQ logs every failed look as an error, and most queues are ours. */
+export async function ensureQueue(
+  model: ChannelModel,
+  { name, options }: RabbitQueue,
+): Promise<Replies.AssertQueue> {
+  try {
+    return await withChannel(model, (channel) => channel.assertQueue(name, options));
+  } catch (error) {
+    // It was made with other arguments (406), or this login may use queues but not declare them (403).
+    const existing = ['403', '406'].includes(codeOf(error) ?? '') && (await findQueue(model, name));
+    if (existing) return existing;
+    throw error;
+  }
+}

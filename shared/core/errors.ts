@@ -1,0 +1,67 @@
+/** Every error that Drover raises. `code` is stable; the message is for people. */
+export class DroverError extends Error {
+  override name = 'DroverError';
+  readonly code: string;
+
+  constructor(code: string, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** Throw it when trying again cannot help: the message is dead-lettered at once. */
+export class Reject extends DroverError {
+  override name = 'Reject';
+
+  constructor(message: string, options?: ErrorOptions & { code?: string }) {
+    super(options?.code ?? 'DROVER_REJECTED', message, options);
+  }
+}
+
+/** A body or header that does not fit its format or schema. */
+export function invalid(message: string, cause?: unknown): Reject {
+  return new Reject(message, { code: 'DROVER_INVALID', cause });
+}
+
+/** A broker or Redis is away or full. It is not the message's fault, so it uses up no attempt. */
+export class Unavailable extends DroverError {
+  override name = 'Unavailable';
+
+  constructor(message: string, options?: ErrorOptions) {
+    super('DROVER_UNAVAILABLE', message, options);
+  }
+}
+
+/** A mistake in a route, an option or a setting. It stops the start. */
+export class ConfigError extends DroverError {
+  override name = 'ConfigError';
+
+  constructor(message: string, options?: ErrorOptions) {
+    super('DROVER_CONFIG', message, options);
+  }
+}
+
+const LONGEST_MESSAGE = 1000;
+
+/** Takes the user name and password out of every URL in the text. */
+export function redact(text: string): string {
+  return text.replace(/(?<=[a-z0-9]:\/\/)[^\s/"]*@/gi, '');
+}
+
+/** Anything thrown, as text that is safe for a log, a header or a terminal: short, with no credentials. */
+export function messageOf(error: unknown): string {
+  // Node reports a host with several addresses as an AggregateError with no message.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  const text = redact(error instanceof Error ? error.message || error.name : String(error));
+  return text.length > LONGEST_MESSAGE ? `${text.slice(0, LONGEST_MESSAGE)}...` : text;
+}
+
+export function codeOf(error: unknown): string | undefined {
+  const code = error instanceof Error && 'code' in error ? error.code : undefined;
+  return typeof code === 'string' || typeof code === 'number' ? String(code) : undefined;
+}
+
+/** For a promise whose failure changes nothing, such as closing what may already be closed. */
+export function ignore(): undefined {
+  return undefined;
+}

@@ -1,0 +1,42 @@
+import type { Headers, HeaderValue } from './message.ts';
+import { isPlainObject } from './values.ts';
+
+export const RESERVED_PREFIX = 'drover_';
+
+/** Drover's own headers. The names are part of the wire format, and valid as JMS property names. */
+export const HEADER = {
+  // End to end.
+  fileName: 'drover_file_name',
+  fileId: 'drover_file_id',
+  groupKey: 'drover_group_key',
+  completedBy: 'drover_completed_by',
+  // For one hop.
+  batch: 'drover_batch',
+  attempt: 'drover_attempt',
+  crashes: 'drover_crashes',
+  deadline: 'drover_deadline',
+  reply: 'drover_reply',
+  // On a dead letter; `error` also on a failed reply.
+  queue: 'drover_queue',
+  stage: 'drover_stage',
+  step: 'drover_step',
+  error: 'drover_error',
+  errorCode: 'drover_error_code',
+  attempts: 'drover_attempts',
+} as const;
+
+/** Returns the same object when there is nothing to take off. */
+export function omitHeaders(headers: Headers, names: ReadonlySet<string>): Headers {
+  for (const name in headers) {
+    if (names.has(name))
+      return Object.fromEntries(Object.entries(headers).filter(([key]) => !names.has(key)));
+  }
+  return headers;
+}
+
+export function isHeaderValue(value: unknown): value is HeaderValue {
+  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') return true;
+  if (value === null || value instanceof Uint8Array) return true;
+  if (Array.isArray(value)) return value.every(isHeaderValue);
+  return isPlainObject(value) && Object.values(value).every(isHeaderValue);
+}

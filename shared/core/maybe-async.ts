@@ -1,0 +1,20 @@
+export type MaybePromise<T> = T | Promise<T>;
+
+/** True for any thenable, since users' callbacks may return a query builder or a foreign promise. */
+export function isPending<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
+  return typeof (value as Partial<PromiseLike<T>> | null | undefined)?.then === 'function';
+}
+
+/** Goes on at once if the value is there, so that synchronous work costs no promise. */
+export function andThen<T, Next>(
+  value: T | PromiseLike<T>,
+  next: (value: T) => MaybePromise<Next>,
+): MaybePromise<Next> {
+  return isPending(value) ? Promise.resolve(value).then(next) : next(value);
+}
+
+/** Runs `make` at the first call, and gives every call that same result. */
+export function once<T>(make: () => T): () => T {
+  let made: { value: T } | undefined;
+  return () => (made ??= { value: make() }).value;
+}

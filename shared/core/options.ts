@@ -1,0 +1,66 @@
+import { closest, distance } from 'fastest-levenshtein';
+import { z } from 'zod';
+import { type Duration, toMilliseconds } from './duration.ts';
+import { ConfigError } from './errors.ts';
+import type { Placeholder, Settings } from './settings.ts';
+
+// The kinds of option. Each also takes its value as text, from a URI or a setting.
+
+export const durationOption = (least = 1) =>
+  z.custom<Duration | Placeholder>().transform((value, context) => {
+    const milliseconds = toMilliseconds(value);
+    if (milliseconds !== undefined && milliseconds >= least) return milliseconds;
+    context.addIssue(`must be a duration of ${least}ms or more, such as 250ms, 30s or 5m`);
+    return z.NEVER;
+  });
+
+export const numberOption = (least: number, most = Number.MAX_SAFE_INTEGER, { whole = true } = {}) =>
+  z.custom<number | Placeholder>().transform((value, context) => {
+    const number = typeof value === 'string' && value.trim() ? Number(value) : value;
+    const inRange = typeof number === 'number' && number >= least && number <= most;
+    if (inRange && (!whole || Number.isInteger(number))) return number;
+    const range = most === Number.MAX_SAFE_INTEGER ? `${least} or more` : `from ${least} to ${most}`;
+    context.addIssue(`must be a ${whole ? 'whole ' : ''}number, ${range}`);
+    return z.NEVER;
+  });
+
+export const callbackOption = <Signature>() =>
+  z.custom<Signature>((value) => typeof value === 'function', 'must be a function');
+
+/** The end of a message about an unknown name: the nearest known one, or else all of them. */
+export function suggest(name: string, known: readonly string[]): string {
+  if (known.length === 0) return 'There are none';
+  const nearest = closest(name, [...known]);
+  const near = distance(name.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, name.length / 3);
+  return near ? `Did you mean '${nearest}'?` : `Choose from: ${known.join(', ')}`;
+}
+
+/** Fills placeholders, checks the values and adds the defaults. `where` opens the error message. */
+export function parseOptions<Schema extends z.ZodObject>(
+  schema: Schema,
+  values: object,
+  where: string,
+  settings?: Settings,
+): z.output<Schema> {
+  const known = Object.keys(schema.shape);
+  const filled = Object.entries(values).map(([name, value]: [string, unknown]) => {
+    if (!known.includes(name))
+      throw new ConfigError(`${where} has no option '${name}'. ${suggest(name, known)}`);
+    return [name, settings && typeof value === 'string' ? settings.fill(value) : value];
+  });
+  const result = schema.safeParse(Object.fromEntries(filled));
+  if (result.success) return result.data;
+  const faults = result.error.issues.map(
+    ({ path, message }) =>
+      `option '${path.join('.')}' ${message.replace(/^Invalid (option|input):/, 'is wrong:')}`,
+  );
+  throw new ConfigError(`${where}: ${faults.join('; ')}`);
+}
+
+/** Names of fleets, stages, steps and batches end up in queue names, Redis keys and folder names. */
+export function checkName(kind: string, name: string): string {
+  if (typeof name === 'string' && /^[a-z0-9][\w.-]{0,62}$/i.test(name)) return name;
+  throw new ConfigError(
+    `${JSON.stringify(name)} cannot name a ${kind}. Use up to 63 letters, digits, '-', '_' and '.', starting with a letter or digit`,
+  );
+}

@@ -1,0 +1,93 @@
+import type { BatchStack } from './batch-stack.ts';
+import type { Context } from './context.ts';
+import type { Output, ReplyAddress } from './endpoint.ts';
+import type { MaybePromise } from './maybe-async.ts';
+import type { Headers } from './message.ts';
+
+/** For one queue message or part. It is under RabbitMQ's own limit of 30 minutes. */
+export const DEFAULT_TIMEOUT = 15 * 60_000;
+
+/** Why a unit of work was given up. */
+export interface Failure {
+  readonly stage: string;
+  readonly step: string;
+  readonly error: string;
+  readonly code: string;
+  readonly attempts: number;
+}
+
+/** Whoever waits for the result of a request. */
+export interface Caller {
+  readonly address: ReplyAddress;
+  answer(output: Output): Promise<void>;
+  /** Says that the request was taken, and that there is no result. */
+  answerNothing(id: string): Promise<void>;
+  answerError(id: string, error: unknown): Promise<void>;
+}
+
+/**
+ * One unit of work: a queue message, a file, a part or a group's emission. Its source says how each
+ * ending is made durable; only the worker decides which ending it gets.
+ */
+export interface Work {
+  readonly kind: 'message' | 'part' | 'emission';
+  readonly id: string;
+  readonly headers: Headers;
+  readonly properties?: Readonly<Record<string, unknown>>;
+  readonly batches: BatchStack;
+  /** From 1. */
+  readonly attempt: number;
+  /** Set when it is run alone: how many processes have died holding it. */
+  readonly crashes?: number | undefined;
+  readonly caller?: Caller | undefined;
+  readonly timeout?: number | undefined;
+  /** Set when the body is bytes whose type is known. */
+  readonly contentType?: string | undefined;
+  /** Aborts when the work must stop, because another replica has it now. */
+  readonly revoked?: AbortSignal;
+  /** True once the source has taken it back, so that settling it here would do nothing. */
+  readonly lost: boolean;
+
+  /** It may settle the id too, where that is computed from the body. */
+  body(context: Context): unknown;
+  /** All that it caused is durable: let it go. */
+  complete(): MaybePromise<void>;
+  /** Offer it again after the delay, as the given attempt. */
+  postpone(delay: number, attempt: number): Promise<void>;
+  /** Keep it for an operator. `announce` must be awaited before the work is let go. */
+  bury(failure: Failure, announce: () => Promise<void>): Promise<void>;
+  /** The process is stopping: hand it back as it came. */
+  release(): MaybePromise<void>;
+}
+
+/** Resolves when the work is settled, whichever way. */
+export type RunWork = (work: Work) => MaybePromise<void>;
+
+/** A stage's door, as a source sees it. */
+export interface Intake {
+  readonly run: RunWork;
+  /** Runs the task while the stage does nothing else, so that a crash has one suspect. */
+  alone(task: (run: RunWork) => Promise<void>): Promise<void>;
+}
+
+export interface Source {
+  /** Goes into the ids of outputs, so it must be the same on every replica. */
+  readonly name: string;
+  /** How many of its units may run at once. */
+  readonly concurrency: number;
+  /** The queue that keeps its dead letters, if it has one. */
+  readonly deadQueue?: string;
+  readonly ready: boolean;
+  /** Resolves once work can arrive. */
+  start(intake: Intake): MaybePromise<void>;
+  /** Takes no more, and resolves when all that it took is settled. */
+  stop(): Promise<void>;
+}
+
+/** Where the parts of a split wait when they fail, so that each is retried or kept alone. */
+export interface PartsQueue {
+  /** Offers the parts again when their delay is over. */
+  readonly source: Source;
+  postpone(part: Output, delay: number, attempt: number): Promise<void>;
+  bury(part: Output, failure: Failure): Promise<void>;
+}

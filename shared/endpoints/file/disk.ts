@@ -1,0 +1,58 @@
+import type { Stats } from 'node:fs';
+import { link, open, stat } from 'node:fs/promises';
+import { dirname, format, parse } from 'node:path';
+import { codeOf } from '../../core/errors.ts';
+
+/** Drover's own files in a folder that it reads or writes. */
+export const WORK_FOLDER = '.drover';
+
+/** Undefined if the file is not there, which usually means that another replica was first. */
+export async function ifPresent<T>(operation: Promise<T>): Promise<T | undefined> {
+  try {
+    return await operation;
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT') return undefined;
+    throw error;
+  }
+}
+
+/** Makes a rename or a link in the folder durable. Windows has no such call. */
+export async function syncFolder(folder: string): Promise<void> {
+  if (process.platform === 'win32') return;
+  const handle = await open(folder, 'r');
+  try {
+    await handle.sync();
+  } finally {
+    await handle.close();
+  }
+}
+
+/** Changes whenever the file is written to or replaced. */
+export const fingerprint = ({ ino, size, mtimeMs }: Stats): string => `${ino}:${size}:${mtimeMs}`;
+
+/** False if the name is taken. A hard link is the one atomic way to name a file that never replaces another. */
+export async function tryLink(source: string, path: string): Promise<boolean> {
+  try {
+    await link(source, path);
+    return true;
+  } catch (error) {
+    if (codeOf(error) === 'EEXIST') return false;
+    throw error;
+  }
+}
+
+/**
+ * Gives `source` the wanted path as a second name, or the first free one of `name-2.ext`, `name-3.ext`...
+ * Doing it again finds the name that it already has.
+ */
+export async function linkUnderFreeName(source: string, wanted: string): Promise<string> {
+  const { ino } = await stat(source, { bigint: true });
+  const { dir, name, ext } = parse(wanted);
+  for (let number = 1; ; number++) {
+    const path = number === 1 ? wanted : format({ dir, name: `${name}-${number}`, ext });
+    if ((await tryLink(source, path)) || (await ifPresent(stat(path, { bigint: true })))?.ino === ino) {
+      await syncFolder(dirname(path));
+      return path;
+    }
+  }
+}

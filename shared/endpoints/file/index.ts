@@ -1,0 +1,41 @@
+import { resolve } from 'node:path';
+import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
+import { ConfigError } from '../../core/errors.ts';
+import { type Format, openCodec } from '../../core/format.ts';
+import { parseOptions } from '../../core/options.ts';
+import type { Scheme } from '../scheme.ts';
+import { escapeAddress, type Location } from '../uri.ts';
+import type { FileBody } from './body.ts';
+import { type FileTargetOptions, sourceOptions, targetOptions } from './options.ts';
+import type { WrittenFile } from './target.ts';
+
+function folderOf(location: Location): string {
+  const address = location.address();
+  if (!address) throw new ConfigError(`${location.label} names no folder`);
+  return resolve(address);
+}
+
+export const fileScheme: Scheme = {
+  async source(location, services, { format }) {
+    const options = parseOptions(sourceOptions, location.options(), location.label);
+    const codec = format && (await openCodec(format, services.settings));
+    const { FileSource } = await import('./source.ts');
+    return FileSource.open({ ...options, folder: folderOf(location), codec }, services);
+  },
+
+  async target(location, { settings }, { format }) {
+    const options = parseOptions(targetOptions, location.options(), location.label);
+    const codec = format && (await openCodec(format, settings));
+    const { FileTarget } = await import('./target.ts');
+    return new FileTarget({ ...options, folder: folderOf(location), codec });
+  },
+};
+
+/** A folder, with the format of its files. A request to it writes a file, and is answered with where that went. */
+export function file<In = unknown, Out = FileBody>(
+  folder: string,
+  { format, ...options }: FileTargetOptions<In> & { readonly format?: Format<In, Out> } = {},
+): Endpoint<In, Out, WrittenFile> {
+  const uri = `file:${escapeAddress(folder)}`;
+  return toEndpoint({ uri, options: {}, format }, options) as Endpoint<In, Out, WrittenFile>;
+}

@@ -1,0 +1,167 @@
+import { mkdir, readdir, stat } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import picomatch from 'picomatch';
+import { sleep } from '../../core/clock.ts';
+import { ConfigError, ignore, messageOf } from '../../core/errors.ts';
+import { holdLease } from '../../core/lease.ts';
+import { Poller } from '../../core/poller.ts';
+import { TaskGroup } from '../../core/task-group.ts';
+import type { Intake, RunWork, Source } from '../../core/work.ts';
+import type { EndpointServices } from '../scheme.ts';
+import { Claim } from './claim.ts';
+import { fingerprint, ifPresent, WORK_FOLDER } from './disk.ts';
+import { Stillness } from './stillness.ts';
+import { FileWork, type FolderReading } from './work.ts';
+
+/** Reads a folder that any number of replicas share. Each file is claimed by one of them. */
+export class FileSource implements Source {
+  /** Not the path: replicas may mount the folder in different places, and a file's id is unique anyway. */
+  readonly name = 'file';
+  readonly concurrency: number;
+  private readonly claims: string;
+  private readonly included: (name: string) => boolean;
+  private readonly settledFiles: Stillness;
+  private readonly silentHolders: Stillness;
+  private readonly tasks = new TaskGroup();
+  /** The ids of the claims that this replica is working on. */
+  private readonly mine = new Set<string>();
+  /** Settled files that no slot was free for, with their fingerprints. */
+  private backlog: [name: string, fingerprint: string][] = [];
+  private lookedAt = -Infinity;
+  private poller: Poller | undefined;
+  private stopped = false;
+
+  private constructor(
+    private readonly reading: FolderReading,
+    private readonly services: EndpointServices,
+  ) {
+    this.concurrency = reading.concurrency;
+    this.claims = join(reading.folder, WORK_FOLDER, 'claims', services.stage);
+    this.included = picomatch(reading.include, { nocase: true });
+    this.settledFiles = new Stillness(services.clock, reading.settle);
+    this.silentHolders = new Stillness(services.clock, reading.lease);
+  }
+
+  static async open(reading: FolderReading, services: EndpointServices): Promise<FileSource> {
+    const { folder, move, moveFailed } = reading;
+    const source = new FileSource(reading, services);
+    await mkdir(source.claims, { recursive: true }).catch((cause: unknown) => {
+      throw new ConfigError(`Cannot use the folder ${folder}: ${messageOf(cause)}`, { cause });
+    });
+    for (const destination of [move, moveFailed].map((subfolder) => resolve(folder, subfolder))) {
+      if (destination === folder)
+        throw new ConfigError(`A file that is moved to ${folder} would be read again`);
+      await mkdir(destination, { recursive: true });
+      if ((await stat(destination)).dev !== (await stat(folder)).dev) {
+        throw new ConfigError(`${destination} must be on the same file system as ${folder}`);
+      }
+    }
+    return source;
+  }
+
+  get ready(): boolean {
+    return !this.stopped && this.poller?.healthy === true;
+  }
+
+  start(intake: Intake): void {
+    const { clock, log } = this.services;
+    const { folder, poll } = this.reading;
+    this.poller = new Poller({ clock, log, purpose: `read ${folder}`, every: poll }, async () => {
+      // A freed slot wakes the poller too. That must not list a large folder again for each file.
+      if (clock.now() - this.lookedAt >= poll || this.backlog.length === 0) {
+        this.lookedAt = clock.now();
+        await this.resumeClaims(intake);
+        this.backlog = await this.findSettledFiles();
+      }
+      await this.claimNewFiles(intake);
+    }).start();
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    await this.poller?.stop();
+    await this.tasks.join();
+  }
+
+  private get hasRoom(): boolean {
+    return !this.stopped && this.tasks.size < this.concurrency;
+  }
+
+  private async resumeClaims(intake: Intake): Promise<void> {
+    await mkdir(this.claims, { recursive: true });
+    const claims = (await Claim.list(this.claims)).filter(({ id }) => !this.mine.has(id));
+    const renewals = await Promise.all(
+      claims.map(async (claim) => [claim.path, await claim.renewedAt()] as const),
+    );
+    const silent = this.silentHolders.observe(renewals);
+
+    for (const claim of claims) {
+      const resume = async (run: RunWork): Promise<void> => {
+        const taken = this.stopped ? undefined : await claim.takeOver();
+        if (taken) await this.process(taken, run);
+      };
+      if (!this.hasRoom) return;
+      if (claim.waitsUntil === undefined) {
+        // Its holder died, and this file may be why.
+        if (silent.has(claim.path)) this.launch(claim, intake.alone(resume));
+      } else if (claim.waitsUntil <= this.services.clock.now()) this.launch(claim, resume(intake.run));
+    }
+  }
+
+  /** The first to be taken is last. */
+  private async findSettledFiles(): Promise<[string, string][]> {
+    const { folder } = this.reading;
+    const fingerprints = new Map<string, string>();
+    for (const entry of await readdir(folder, { withFileTypes: true })) {
+      if (!entry.isFile() || entry.name.startsWith('.') || !this.included(entry.name)) continue;
+      const stats = await ifPresent(stat(join(folder, entry.name)));
+      if (stats) fingerprints.set(entry.name, fingerprint(stats));
+    }
+    const settled = this.settledFiles.observe(fingerprints);
+    return [...fingerprints].filter(([name]) => settled.has(name)).sort(([a], [b]) => (a < b ? 1 : -1));
+  }
+
+  private async claimNewFiles(intake: Intake): Promise<void> {
+    while (this.hasRoom) {
+      const [name, settledAs] = this.backlog.pop() ?? [];
+      if (name === undefined) return;
+      const claim = await Claim.take(this.claims, this.reading.folder, name);
+      if (claim) this.launch(claim, this.process(claim, intake.run, settledAs));
+    }
+  }
+
+  private launch({ id }: Claim, task: Promise<void>): void {
+    this.mine.add(id);
+    const logged = task.catch((error: unknown) => {
+      this.services.log.error({ messageId: id }, `Cannot handle a claimed file: ${messageOf(error)}`);
+    });
+    this.tasks.add(logged, () => {
+      this.mine.delete(id);
+      if (this.backlog.length > 0) this.poller?.wake();
+    });
+  }
+
+  private async process(claim: Claim, run: RunWork, settledAs?: string): Promise<void> {
+    const { clock, log } = this.services;
+    const name = await claim.fileName();
+    if (name === undefined) {
+      await claim.remove().catch(ignore);
+      return;
+    }
+    const lease = { clock, log, duration: this.reading.lease };
+    await holdLease(
+      lease,
+      () => claim.renew(clock.now()),
+      async (revoked) => {
+        // A new file may have taken the settled one's name just before the claim.
+        let stats = await stat(join(claim.path, name));
+        for (let last = settledAs; last !== undefined && last !== fingerprint(stats);) {
+          last = fingerprint(stats);
+          await sleep(clock, this.reading.settle);
+          stats = await stat(join(claim.path, name));
+        }
+        await run(new FileWork(this.reading, this.services, claim, { name, stats }, revoked));
+      },
+    );
+  }
+}

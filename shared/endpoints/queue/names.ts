@@ -1,0 +1,25 @@
+import type { QueueSpec } from '../../brokers/broker.ts';
+import { ConfigError } from '../../core/errors.ts';
+
+/** AMQP allows 255 bytes; the rest is for the suffixes. */
+const LONGEST_NAME = 220;
+
+export function queueName(prefix: string, name: string): string {
+  const full = prefix + name;
+  if (name && Buffer.byteLength(full) <= LONGEST_NAME && !/\p{Cc}|^amq\./u.test(full)) return full;
+  throw new ConfigError(
+    `${JSON.stringify(full)} cannot name a queue. Use 1 to ${LONGEST_NAME} bytes, with no control characters and no 'amq.' at the start`,
+  );
+}
+
+/** Keeps what cannot be processed. */
+export const deadQueueOf = (name: string): QueueSpec => ({ name: `${name}.dead`, type: 'quorum' });
+
+/** Holds a message that may be killing its process, while it is tried alone. */
+export const suspectQueueOf = (name: string): QueueSpec => ({ name: `${name}.suspect`, type: 'quorum' });
+
+/** Holds the parts of a split that wait for another attempt. */
+export const partsQueueOf = (prefix: string, stage: string, step: string): QueueSpec => ({
+  name: queueName(prefix, `${stage}.${step}`),
+  type: 'quorum',
+});

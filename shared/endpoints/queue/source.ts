@@ -1,0 +1,119 @@
+import type { Consumer, Delivery, QueueSpec } from '../../brokers/broker.ts';
+import { Bell } from '../../core/clock.ts';
+import { messageOf } from '../../core/errors.ts';
+import { HEADER } from '../../core/headers.ts';
+import { Poller } from '../../core/poller.ts';
+import { TaskGroup } from '../../core/task-group.ts';
+import type { Intake, RunWork, Source } from '../../core/work.ts';
+import type { EndpointServices } from '../scheme.ts';
+import { suspectQueueOf } from './names.ts';
+import { countIn, suspectCopy } from './wire.ts';
+import { type QueueReading, QueueWork, withId } from './work.ts';
+
+/** How often to look for a suspect that a dead replica was trying. */
+const SUSPECT_CHECK = 5000;
+const RESEND_PAUSE = 1000;
+
+/**
+ * Consumes a queue, and finds the message that kills its process.
+ *
+ * A crash marks every prefetched message as redelivered, so the mark proves nothing. A marked message is sent
+ * on with Drover's own count in a header, which makes the count durable before the next run. The first time
+ * it rejoins its queue. After that it goes to the suspect queue, from which messages are taken one at a time,
+ * and only while the stage does nothing else: whatever comes back from there was alone when its process died.
+ */
+export class QueueSource implements Source {
+  readonly name: string;
+  readonly concurrency: number;
+  readonly deadQueue: string;
+  private readonly suspects: QueueSpec;
+  private readonly tasks = new TaskGroup();
+  private readonly stopping: Bell;
+  private consumer: Consumer | undefined;
+  private patrol: Poller | undefined;
+  private stopped = false;
+
+  constructor(
+    private readonly reading: QueueReading,
+    private readonly services: EndpointServices,
+  ) {
+    this.name = `queue:${reading.queue.name}`;
+    this.concurrency = reading.concurrency;
+    this.deadQueue = reading.dead.name;
+    this.suspects = suspectQueueOf(reading.queue.name);
+    this.stopping = new Bell(services.clock);
+  }
+
+  get ready(): boolean {
+    return this.consumer?.active === true;
+  }
+
+  async start(intake: Intake): Promise<void> {
+    const { broker, queue, dead } = this.reading;
+    const { clock, log } = this.services;
+    const patrol = async (): Promise<void> => {
+      if ((await broker.depth(this.suspects)).ready > 0) await intake.alone((run) => this.trySuspects(run));
+    };
+    await Promise.all([broker.declare(queue), broker.declare(dead)]);
+    // Before subscribing, so that a further crash marks no more neighbours.
+    await patrol();
+    if (this.stopped) return;
+    this.consumer = await broker.consume(queue, this.concurrency, (delivery) => {
+      const task = delivery.redelivered
+        ? this.suspect(delivery, intake)
+        : intake.run(new QueueWork(this.reading, delivery));
+      if (task) this.tasks.add(task);
+    });
+    const purpose = `check '${this.suspects.name}'`;
+    this.patrol = new Poller({ clock, log, purpose, every: SUSPECT_CHECK }, patrol).start(SUSPECT_CHECK);
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.stopping.ring();
+    await Promise.all([this.consumer?.cancel(), this.patrol?.stop()]);
+    await this.tasks.join();
+  }
+
+  private async suspect(delivery: Delivery, intake: Intake): Promise<void> {
+    // Rejoining at the back would change the order, which a concurrency of 1 promises to keep.
+    if (this.concurrency > 1 && countIn(delivery.message, HEADER.crashes) === undefined) {
+      await this.countAndMove(delivery, this.reading.queue);
+      return;
+    }
+    await intake.alone(async (run) => {
+      await this.countAndMove(delivery, this.suspects);
+      await this.trySuspects(run).catch((error: unknown) => {
+        this.services.log.warn(`Cannot take from '${this.suspects.name}': ${messageOf(error)}`);
+      });
+    });
+  }
+
+  private async trySuspects(run: RunWork): Promise<void> {
+    while (!this.stopped) {
+      const delivery = await this.reading.broker.take(this.suspects);
+      if (!delivery) return;
+      if (delivery.redelivered) await this.countAndMove(delivery, this.suspects);
+      else await run(new QueueWork(this.reading, delivery, countIn(delivery.message, HEADER.crashes)));
+    }
+  }
+
+  /** Keeps trying until the copy is durable, or the delivery is back with the broker. */
+  private async countAndMove(delivery: Delivery, to: QueueSpec): Promise<void> {
+    const copy = suspectCopy(withId(delivery.message), (countIn(delivery.message, HEADER.crashes) ?? 0) + 1);
+    while (!delivery.lost) {
+      try {
+        await this.reading.broker.send(to, copy);
+        delivery.ack();
+        return;
+      } catch (error) {
+        if (this.stopped) return;
+        this.services.log.warn(
+          { messageId: copy.id },
+          `Cannot set a redelivered message aside: ${messageOf(error)}`,
+        );
+        await this.stopping.wait(RESEND_PAUSE);
+      }
+    }
+  }
+}

@@ -1,0 +1,79 @@
+import type { WireMessage } from '../../brokers/broker.ts';
+import { formatBatchStack } from '../../core/batch-stack.ts';
+import type { Output } from '../../core/endpoint.ts';
+import type { Codec } from '../../core/format.ts';
+import { HEADER, omitHeaders } from '../../core/headers.ts';
+import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
+import type { Headers } from '../../core/message.ts';
+import type { Failure } from '../../core/work.ts';
+import { encodeBody } from '../../formats/by-value.ts';
+import { whole } from '../../formats/content.ts';
+
+const { attempt, batch, crashes, deadline, reply } = HEADER;
+
+/** The engine's notes for one hop. A route never sees them. */
+const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, reply]);
+/** A route that reads dead letters sees these, but does not pass them on. */
+const FAILURE_HEADERS = new Set([
+  HEADER.queue,
+  HEADER.stage,
+  HEADER.step,
+  HEADER.error,
+  HEADER.errorCode,
+  HEADER.attempts,
+]);
+const CRASH_COUNT = new Set([crashes]);
+/** A dead letter that is sent back starts afresh. */
+const PROGRESS_HEADERS = new Set([attempt, crashes, deadline]);
+
+export const visibleHeaders = ({ headers }: WireMessage): Headers => omitHeaders(headers, HOP_HEADERS);
+
+/** A header that must be a count. Anything else reads as absent. */
+export function countIn({ headers }: WireMessage, name: string): number | undefined {
+  const value = headers[name];
+  const count = typeof value === 'string' && value !== '' ? Number(value) : value;
+  return typeof count === 'number' && Number.isSafeInteger(count) && count > 0 ? count : undefined;
+}
+
+export function toWire(output: Output, codec: Codec | undefined): MaybePromise<WireMessage> {
+  const { id, message, batches, replyAddress } = output;
+  let headers = omitHeaders(message.headers, FAILURE_HEADERS);
+  if (batches?.length) headers = { ...headers, [batch]: formatBatchStack(batches) };
+  if (replyAddress?.deadline) headers = { ...headers, [deadline]: replyAddress.deadline };
+
+  return andThen(encodeBody(message.body, codec, output.contentType), ({ content, contentType }) =>
+    andThen(whole(content), (body) => ({
+      id,
+      body,
+      headers,
+      contentType,
+      replyTo: replyAddress?.replyTo,
+      correlationId: replyAddress?.correlationId,
+    })),
+  );
+}
+
+// Copies keep the original bytes and headers.
+
+/** The run ended in an orderly way, so the message is no longer a suspect. */
+export function retryCopy(message: WireMessage, nextAttempt: number): WireMessage {
+  return { ...message, headers: { ...omitHeaders(message.headers, CRASH_COUNT), [attempt]: nextAttempt } };
+}
+
+export function suspectCopy(message: WireMessage, count: number): WireMessage {
+  return { ...message, headers: { ...message.headers, [crashes]: count } };
+}
+
+/** `queue` is where to send it to run it again. */
+export function deadCopy(message: WireMessage, queue: string, failure: Failure): WireMessage {
+  const headers = {
+    ...omitHeaders(message.headers, PROGRESS_HEADERS),
+    [HEADER.queue]: queue,
+    [HEADER.stage]: failure.stage,
+    [HEADER.step]: failure.step,
+    [HEADER.error]: failure.error,
+    [HEADER.errorCode]: failure.code,
+    [HEADER.attempts]: failure.attempts,
+  };
+  return { ...message, headers };
+}

@@ -1,0 +1,117 @@
+import type { Broker, Delivery, QueueSpec, WireMessage } from '../../brokers/broker.ts';
+import { type BatchStack, NO_BATCHES, parseBatchStack } from '../../core/batch-stack.ts';
+import type { Callback, Context } from '../../core/context.ts';
+import { invalid } from '../../core/errors.ts';
+import type { Codec } from '../../core/format.ts';
+import { HEADER } from '../../core/headers.ts';
+import { freshId } from '../../core/ids.ts';
+import { andThen } from '../../core/maybe-async.ts';
+import { EMPTY, type Headers } from '../../core/message.ts';
+import { asKey, kindOf } from '../../core/values.ts';
+import type { Caller, Failure, Work } from '../../core/work.ts';
+import { decodeBody } from '../../formats/by-value.ts';
+import { QueueCaller } from './replies.ts';
+import { countIn, deadCopy, retryCopy, visibleHeaders } from './wire.ts';
+
+/** How one queue is read. */
+export interface QueueReading {
+  readonly kind: 'message' | 'part';
+  readonly broker: Broker;
+  readonly queue: QueueSpec;
+  readonly dead: QueueSpec;
+  readonly concurrency: number;
+  readonly timeout: number;
+  readonly codec?: Codec | undefined;
+  readonly replyCodec?: Codec | undefined;
+  readonly id?: Callback<unknown, unknown> | undefined;
+}
+
+/** A message that came with no id gets one, and every copy of it keeps that. */
+export const withId = (message: WireMessage): WireMessage & { id: string } =>
+  message.id === undefined ? { ...message, id: freshId() } : (message as WireMessage & { id: string });
+
+export class QueueWork implements Work {
+  id: string;
+  batches: BatchStack = NO_BATCHES;
+  readonly headers: Headers;
+  readonly attempt: number;
+  readonly caller: Caller | undefined;
+  private readonly message: WireMessage;
+  private readonly fault: Error | undefined;
+
+  constructor(
+    private readonly reading: QueueReading,
+    private readonly delivery: Delivery,
+    readonly crashes?: number,
+  ) {
+    const message = (this.message = withId(delivery.message));
+    this.id = message.id;
+    this.headers = visibleHeaders(message);
+    this.attempt = countIn(message, HEADER.attempt) ?? 1;
+    if (message.replyTo) {
+      this.caller = new QueueCaller(reading.broker, reading.replyCodec, {
+        replyTo: message.replyTo,
+        correlationId: message.correlationId ?? message.id,
+        deadline: countIn(message, HEADER.deadline),
+      });
+    }
+    try {
+      this.batches = parseBatchStack(message.headers[HEADER.batch]);
+    } catch (error) {
+      this.fault = error as Error;
+    }
+  }
+
+  get kind(): Work['kind'] {
+    return this.reading.kind;
+  }
+
+  get timeout(): number {
+    return this.reading.timeout;
+  }
+
+  get contentType(): string | undefined {
+    return this.reading.codec ? undefined : this.message.contentType;
+  }
+
+  get lost(): boolean {
+    return this.delivery.lost;
+  }
+
+  body(context: Context): unknown {
+    if (this.fault) throw this.fault;
+    const { codec, id: idOf } = this.reading;
+    const decoded = decodeBody(this.message.body, codec, this.message.contentType);
+    if (!idOf) return decoded;
+    return andThen(decoded, (body) =>
+      andThen(idOf({ id: this.id, body, headers: this.headers, properties: EMPTY }, context), (id) => {
+        if (id === undefined || id === null) return body;
+        const text = asKey(id);
+        if (text === undefined) throw invalid(`A message's id must be text or a number, not ${kindOf(id)}`);
+        this.id = text;
+        return body;
+      }),
+    );
+  }
+
+  complete(): void {
+    this.delivery.ack();
+  }
+
+  async postpone(delay: number, attempt: number): Promise<void> {
+    const { broker, queue } = this.reading;
+    await broker.send(queue, retryCopy(this.message, attempt), { delay });
+    this.delivery.ack();
+  }
+
+  async bury(failure: Failure, announce: () => Promise<void>): Promise<void> {
+    const { broker, queue, dead } = this.reading;
+    await broker.send(dead, deadCopy(this.message, queue.name, failure));
+    await announce();
+    this.delivery.ack();
+  }
+
+  release(): void {
+    // Unacknowledged, it returns to its queue when the connection closes.
+  }
+}

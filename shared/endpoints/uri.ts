@@ -1,0 +1,66 @@
+import { unescape } from 'node:querystring';
+import type { Endpoint } from '../core/endpoint.ts';
+import { ConfigError, redact } from '../core/errors.ts';
+import { PLACEHOLDER, type Settings } from '../core/settings.ts';
+
+/** An endpoint taken apart. Each part is filled on demand, so one can be read when another's setting is absent. */
+export interface Location {
+  readonly scheme: string;
+  /** The URI as it was written, for messages. */
+  readonly label: string;
+  address(): string;
+  /** All the options, or only the named one. */
+  options(only?: string): Record<string, unknown>;
+}
+
+/** A name or path as the address part of a URI. */
+export function escapeAddress(address: string): string {
+  return address.replace(/[%?]|^\//g, encodeURIComponent);
+}
+
+/**
+ * The URI is cut up before its placeholders are filled, so a setting's value cannot add an option. The
+ * exception is a URI that starts with a placeholder: that setting is itself a URI.
+ */
+export function locate({ uri, options: given }: Endpoint, settings: Settings): Location {
+  const label = `'${redact(uri)}'`;
+  const isSetting = uri.startsWith('{{');
+  const text = isSetting ? settings.fill(uri) : uri;
+  const read = (part: string): string => (isSetting ? unescape(part) : settings.fill(unescape(part)));
+
+  const [, scheme, rest = ''] = /^([a-z][a-z0-9+.-]*):(?:\/\/)?(.*)$/is.exec(text) ?? [];
+  if (!scheme) throw new ConfigError(`${label} is not an endpoint: it needs a scheme, as in 'queue:orders'`);
+  const [address, query = ''] = cut(rest, '?');
+
+  const pairs = new Map<string, string>();
+  for (let left: string | undefined = query; left;) {
+    let pair: string;
+    [pair, left] = cut(left, '&');
+    const [name, value = ''] = cut(pair, '=');
+    if (pairs.has(name)) throw new ConfigError(`${label} has the option '${name}' twice`);
+    if (pair) pairs.set(name, value);
+  }
+
+  return {
+    scheme: scheme.toLowerCase(),
+    label,
+    address: () => read(address),
+    options(only) {
+      const wanted = ([name, value]: [string, unknown]): boolean =>
+        value !== undefined && (!only || name === only);
+      const fill = (value: unknown): unknown => (typeof value === 'string' ? settings.fill(value) : value);
+      return Object.fromEntries([
+        ...[...pairs].filter(wanted).map(([name, value]) => [name, read(value)] as const),
+        ...Object.entries(given)
+          .filter(wanted)
+          .map(([name, value]) => [name, fill(value)] as const),
+      ]);
+    },
+  };
+}
+
+/** At the first separator that is outside a placeholder. */
+function cut(text: string, separator: string): [string, string?] {
+  const at = text.replace(PLACEHOLDER, (placeholder) => ' '.repeat(placeholder.length)).indexOf(separator);
+  return at < 0 ? [text] : [text.slice(0, at), text.slice(at + 1)];
+}

@@ -1,0 +1,200 @@
+import { ConfigError } from '../core/errors.ts';
+import { allSteps, type RouteDefinition, type Step } from '../core/steps.ts';
+import { entryOf } from '../core/values.ts';
+import type { BatchDuties } from '../patterns/groups/batch-reporter.ts';
+import type { FleetGraph } from './graph.ts';
+
+/** All that lies between a batch's split and its gather. */
+export interface Way {
+  /** The stages whose source queue its parts pass through. */
+  readonly readers: Set<RouteDefinition>;
+  /** The splits, its own and those of inner batches, whose parts may be waiting for a retry. */
+  readonly splits: Map<Step<'split'>, RouteDefinition>;
+  readonly innerBatches: Set<string>;
+}
+
+/** What the message is, at one point of a route. */
+interface Position {
+  /** The batches that it is a part of, outermost first. */
+  readonly stack: readonly string[];
+  /** Batches that it must no longer reach the gather of, each with what that would do to a part. */
+  readonly barred: Readonly<Record<string, string>>;
+}
+
+type Send = Step<'to' | 'forward'>;
+
+const isSend = (step: Step): step is Send => step.kind === 'to' || step.kind === 'forward';
+
+/**
+ * Follows every batch from its split to its gather. That tells which sends carry a part, and refuses a
+ * fleet in which one part could arrive twice, or could vanish into a group.
+ */
+export class BatchPlan {
+  private readonly ways = new Map<string, Way>();
+  private readonly carried = new Map<RouteDefinition, Set<string>>();
+  private readonly visited = new Set<string>();
+  private readonly gathered = new Set<string>();
+  private readonly batches: string[];
+
+  constructor(private readonly graph: FleetGraph) {
+    const { routes } = graph.fleet;
+    const steps = routes.flatMap((route) => allSteps(route.steps).map((step) => ({ route, step })));
+    const gathers = steps.flatMap(({ route, step }) => (step.kind === 'gather' ? [{ route, step }] : []));
+    this.batches = gathers.map(({ step }) => step.batch);
+    for (const [position, { route, step }] of gathers.entries()) {
+      if (this.batches.indexOf(step.batch) !== position)
+        refuse(route, step, `is a second gather of the batch '${step.batch}'`);
+    }
+
+    for (const route of routes) this.enter(route, []);
+
+    for (const { route, step } of steps) {
+      if ((step.kind !== 'split' && step.kind !== 'gather') || !step.batch || this.gathered.has(step.batch))
+        continue;
+      const problem =
+        step.kind === 'split'
+          ? 'its parts reach no gather of that name'
+          : 'no split of that name leads to it';
+      refuse(route, step, `has the batch '${step.batch}', but ${problem}`);
+    }
+  }
+
+  dutiesOf(route: RouteDefinition): BatchDuties {
+    const splits = allSteps(route.steps).flatMap((step) => (step.kind === 'split' ? (step.batch ?? []) : []));
+    return { carries: this.carried.get(route) ?? new Set(), splits: new Set(splits) };
+  }
+
+  wayOf(batch: string): Way {
+    return entryOf(this.ways, batch, () => ({
+      readers: new Set(),
+      splits: new Map(),
+      innerBatches: new Set(),
+    }));
+  }
+
+  /** The batches whose gather a message can reach through this send. */
+  batchesBehind(send: Step): Set<string> {
+    const readers = isSend(send) ? this.graph.readersOf(send.endpoint) : [];
+    return new Set(this.batches.filter((batch) => readers.some(({ steps }) => this.leadsTo(batch, steps))));
+  }
+
+  /** A split of the same batch starts new parts, so the search does not go through one. */
+  private leadsTo(batch: string, steps: readonly Step[], seen = new Set<RouteDefinition>()): boolean {
+    const onward = (reader: RouteDefinition): boolean =>
+      !seen.has(reader) && this.leadsTo(batch, reader.steps, seen.add(reader));
+    for (const step of steps) {
+      if (step.kind === 'split' && step.batch === batch) return false;
+      if (step.kind === 'gather' && step.batch === batch) return true;
+      if (step.kind === 'choice' && step.branches.some((branch) => this.leadsTo(batch, branch.steps, seen)))
+        return true;
+      if (isSend(step) && this.graph.readersOf(step.endpoint).some(onward)) return true;
+    }
+    return false;
+  }
+
+  private enter(route: RouteDefinition, stack: readonly string[]): void {
+    const visit = [route.name, ...stack].join();
+    if (this.visited.has(visit)) return;
+    this.visited.add(visit);
+    for (const batch of stack) this.wayOf(batch).readers.add(route);
+    this.walk(route, route.steps, [{ stack, barred: {} }]);
+  }
+
+  /** Returns every position that the message can be in after the steps. */
+  private walk(route: RouteDefinition, steps: readonly Step[], start: Position[]): Position[] {
+    return steps.reduce(
+      (positions, step) => {
+        const next = positions.flatMap((position) => this.pass(route, step, position));
+        return [...new Map(next.map((position) => [JSON.stringify(position), position])).values()];
+      },
+      this.noteCarried(route, start),
+    );
+  }
+
+  private noteCarried(route: RouteDefinition, positions: Position[]): Position[] {
+    const carried = entryOf(this.carried, route, () => new Set<string>());
+    for (const { stack } of positions) for (const batch of stack) carried.add(batch);
+    return positions;
+  }
+
+  private pass(route: RouteDefinition, step: Step, position: Position): Position[] {
+    const { stack, barred } = position;
+    const bar = (effect: string): Position[] => [
+      { stack: [], barred: { ...barred, ...Object.fromEntries(stack.map((batch) => [batch, effect])) } },
+    ];
+    switch (step.kind) {
+      case 'choice': {
+        const untaken = step.branches.every(({ test }) => test) ? [position] : [];
+        return [...step.branches.flatMap((branch) => this.walk(route, branch.steps, [position])), ...untaken];
+      }
+      case 'aggregate':
+        return bar(
+          `'${step.id}' would absorb its parts on the way. Aggregate after the gather, or on a branch`,
+        );
+      case 'split':
+        if (!step.batch)
+          return bar(
+            `'${step.id}' would turn one part into many. Give that split a batch and a gather of its own`,
+          );
+        if (stack.includes(step.batch))
+          refuse(route, step, `splits a part of '${step.batch}' into the same batch`);
+        for (const batch of [...stack, step.batch]) this.wayOf(batch).splits.set(step, route);
+        for (const batch of stack) this.wayOf(batch).innerBatches.add(step.batch);
+        return this.noteCarried(route, [{ stack: [...stack, step.batch], barred: {} }]);
+      case 'gather':
+        this.checkReach(route, step, new Set([step.batch]), position);
+        if (stack.at(-1) === step.batch) this.gathered.add(step.batch);
+        return [{ stack: stack.slice(0, -1), barred }];
+      case 'to':
+      case 'forward':
+        return this.send(route, step, position)
+          ? bar(`'${step.id}' has already sent the part on, so it would arrive twice`)
+          : [position];
+      default:
+        return [position];
+    }
+  }
+
+  /** True if the send carries the part. */
+  private send(route: RouteDefinition, step: Send, position: Position): boolean {
+    const behind = this.batchesBehind(step);
+    this.checkReach(route, step, behind, position);
+    const innermost = position.stack.at(-1);
+    if (innermost === undefined || !behind.has(innermost)) return false;
+    for (const reader of this.graph.readersOf(step.endpoint)) {
+      if (!this.leadsTo(innermost, reader.steps)) {
+        refuse(
+          route,
+          step,
+          `sends parts of '${innermost}' to a queue that '${reader.name}' also reads, which would absorb some`,
+        );
+      }
+      this.enter(reader, position.stack);
+    }
+    return true;
+  }
+
+  private checkReach(
+    route: RouteDefinition,
+    step: Step,
+    reached: Set<string>,
+    { stack, barred }: Position,
+  ): void {
+    const innermost = stack.at(-1);
+    for (const batch of reached) {
+      if (Object.hasOwn(barred, batch))
+        refuse(route, step, `leads to the gather of '${batch}', but ${barred[batch] ?? ''}`);
+      if (innermost && stack.includes(batch) && !reached.has(innermost)) {
+        refuse(
+          route,
+          step,
+          `leads to the gather of '${batch}', but the inner batch '${innermost}' has not been gathered`,
+        );
+      }
+    }
+  }
+}
+
+function refuse(route: RouteDefinition, step: Step, problem: string): never {
+  throw new ConfigError(`Stage '${route.name}': Step '${step.id}' ${problem}`);
+}

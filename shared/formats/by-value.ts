@@ -1,0 +1,37 @@
+import type { Codec, Content } from '../core/format.ts';
+import { andThen, type MaybePromise } from '../core/maybe-async.ts';
+import { asBuffer, isAsyncIterable } from '../core/values.ts';
+import { decodeText } from './content.ts';
+import { jsonCodec } from './json.ts';
+import { packedCodec } from './packing.ts';
+import { bytesCodec, textCodec } from './plain.ts';
+
+export interface Encoded {
+  readonly content: Content;
+  readonly contentType: string | undefined;
+}
+
+const NOTHING: Encoded = { content: new Uint8Array(), contentType: undefined };
+
+/** Encodes with the codec if there is one, and otherwise by the value: text, bytes, or else JSON. */
+export function encodeBody(body: unknown, codec?: Codec, knownType?: string): MaybePromise<Encoded> {
+  if (!codec && body === undefined) return NOTHING;
+  const chosen = codec ?? codecFor(body);
+  const contentType = (codec ? undefined : knownType) ?? chosen.contentType;
+  return andThen(chosen.encode(body), (content) => ({ content, contentType }));
+}
+
+function codecFor(body: unknown): Codec {
+  if (typeof body === 'string') return textCodec as Codec;
+  return body instanceof Uint8Array || isAsyncIterable(body) ? (bytesCodec as Codec) : jsonCodec;
+}
+
+/** Decodes with the codec if there is one, and otherwise by the content type: JSON, text, or else bytes. */
+export function decodeBody(bytes: Uint8Array, codec?: Codec, contentType = ''): unknown {
+  if (codec) return codec.decode(bytes);
+  if (contentType === jsonCodec.contentType) return jsonCodec.decode(bytes);
+  if (contentType === packedCodec.contentType) return packedCodec.decode(bytes);
+  if (/^[\w.-]+\/([\w.-]+\+)?json\s*(;|$)/i.test(contentType)) return jsonCodec.decode(bytes);
+  if (!/^text\//i.test(contentType)) return asBuffer(bytes);
+  return decodeText(bytes, /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1]?.toLowerCase());
+}

@@ -1,0 +1,82 @@
+import { isUtf8 } from 'node:buffer';
+import { invalid, Reject } from '../core/errors.ts';
+import type { Content } from '../core/format.ts';
+import type { MaybePromise } from '../core/maybe-async.ts';
+import { asBuffer, isAsyncIterable, kindOf } from '../core/values.ts';
+
+/** The most that a stream may hold when it has to be in memory at once. */
+const LARGEST_WHOLE = 128 * 1024 * 1024;
+
+export function toContent(body: unknown): Content {
+  if (body instanceof Uint8Array || isAsyncIterable(body)) return body as Content;
+  if (typeof body === 'string') return Buffer.from(body);
+  throw invalid(`Expected text, bytes or a stream of them, but the body is ${kindOf(body)}`);
+}
+
+export async function* chunksOf(content: Content | AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of content instanceof Uint8Array ? [content] : content) {
+    if (chunk instanceof Uint8Array) yield chunk;
+    else if (typeof chunk === 'string') yield Buffer.from(chunk);
+    else
+      throw invalid(
+        `Expected a stream of text or bytes, but it holds ${kindOf(chunk)}. Split or marshal it first`,
+      );
+  }
+}
+
+export function whole(content: Content): MaybePromise<Uint8Array> {
+  return content instanceof Uint8Array ? content : collect(content);
+}
+
+async function collect(content: Content): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  let length = 0;
+  for await (const chunk of chunksOf(content)) {
+    length += chunk.length;
+    if (length > LARGEST_WHOLE) {
+      throw new Reject(`The body is over ${LARGEST_WHOLE} bytes, too large to hold whole. Split it`, {
+        code: 'DROVER_TOO_LARGE',
+      });
+    }
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks, length);
+}
+
+/** UTF-8, unless a byte-order mark says UTF-16. */
+export function encodingOf(start: Uint8Array): string {
+  if (start[0] === 0xff && start[1] === 0xfe) return 'utf-16le';
+  return start[0] === 0xfe && start[1] === 0xff ? 'utf-16be' : 'utf-8';
+}
+
+const notText = (encoding: string, cause?: unknown): Reject =>
+  invalid(`The text is not valid ${encoding.toUpperCase()}. Save it as UTF-8`, cause);
+
+/** Never replaces a byte that it cannot read. A byte-order mark is obeyed and left out. */
+export function decodeText(bytes: Uint8Array, encoding = encodingOf(bytes)): string {
+  if (encoding === 'utf-8' && bytes[0] !== 0xef && isUtf8(bytes)) return asBuffer(bytes).toString();
+  try {
+    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+  } catch (cause) {
+    throw notText(encoding, cause);
+  }
+}
+
+/** As `decodeText`, a piece at a time. */
+export async function* decodeTextStream(content: Content): AsyncGenerator<string> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  let start = Buffer.alloc(0);
+  const decode = (bytes: Uint8Array, stream: boolean): string => {
+    decoder ??= new TextDecoder(encodingOf(bytes), { fatal: true });
+    try {
+      return decoder.decode(bytes, { stream });
+    } catch (cause) {
+      throw notText(decoder.encoding, cause);
+    }
+  };
+  for await (const chunk of chunksOf(content)) {
+    if (decoder) yield decode(chunk, true);
+    else if ((start = Buffer.concat([start, chunk])).length >= 2) yield decode(start, true);
+  }
+  yield decode(decoder ? new Uint8Array() : start, false);
+}

@@ -1,0 +1,37 @@
+import { stringify } from 'csv-stringify/sync';
+import { invalid } from '../../core/errors.ts';
+import { isSequence, kindOf } from '../../core/values.ts';
+import type { CsvSettings } from './options.ts';
+
+const ROWS_PER_CHUNK = 500;
+const FORMULA = /^[=+\-@\t\r＝＋－＠]/;
+const NUMBER = /^[+-]?\d+(\.\d+)?$/;
+
+function toField(cell: unknown): string {
+  if (typeof cell === 'string') return FORMULA.test(cell) && !NUMBER.test(cell) ? `'${cell}` : cell;
+  if (typeof cell === 'number' || typeof cell === 'bigint' || typeof cell === 'boolean') return String(cell);
+  if (cell === null || cell === undefined) return '';
+  if (cell instanceof Date) return cell.toISOString();
+  throw invalid(`A CSV field cannot hold ${kindOf(cell)}`);
+}
+
+export async function* writeRows(
+  rows: unknown,
+  { columns, delimiter = ',' }: CsvSettings,
+): AsyncGenerator<Uint8Array> {
+  if (!isSequence(rows)) throw invalid(`Expected rows to write as CSV, but the body is ${kindOf(rows)}`);
+  let pending = columns ? [columns.map(toField)] : [];
+  const flush = (): Uint8Array => {
+    const text = stringify(pending, { delimiter, quoted_match: /\r/ });
+    pending = [];
+    return Buffer.from(text);
+  };
+  for await (const row of rows) {
+    if (typeof row !== 'object' || row === null)
+      throw invalid(`A CSV row must be an object, not ${kindOf(row)}`);
+    if (!columns) pending.push((columns = Object.keys(row)).map(toField));
+    pending.push(columns.map((name) => toField((row as Record<string, unknown>)[name])));
+    if (pending.length >= ROWS_PER_CHUNK) yield flush();
+  }
+  yield flush();
+}

@@ -1,0 +1,18 @@
+import { withBody } from '../core/message.ts';
+import { afterCallback, type Pattern } from './pattern.ts';
+
+export const enrich: Pattern<'enrich'> = async ({ id, endpoint, request, merge }, next, tools) => {
+  const target = await tools.target(endpoint);
+
+  return afterCallback(id, request ?? (({ body }) => body), async (exchange, question) => {
+    const { message, context } = exchange;
+    const reply = await target.request(
+      { id: tools.outputId(exchange), message: withBody(message, question) },
+      context,
+    );
+    const body = merge ? await merge(message, reply.body, context) : reply.body;
+    exchange.assertLive();
+    exchange.message = withBody(message, body);
+    return next(exchange);
+  });
+};

@@ -1,0 +1,42 @@
+import type { Exchange } from '../../core/exchange.ts';
+import type { StateStore } from '../../state/store.ts';
+import { ownerOf, reportOf } from './batch-records.ts';
+
+/** What one stage has to do with the fleet's batches. */
+export interface BatchDuties {
+  /** Those whose parts pass through it on the way to their gather. */
+  readonly carries: ReadonlySet<string>;
+  readonly splits: ReadonlySet<string>;
+}
+
+/** Tells batches about the parts that will not reach their gather, so that they need not wait for them. */
+export class BatchReporter {
+  constructor(
+    private readonly stage: string,
+    private readonly duties: BatchDuties,
+    private readonly store: StateStore,
+  ) {}
+
+  /** The route ended, and no step handed the part on. */
+  dropped(exchange: Exchange): Promise<void> {
+    return this.report('dropped', exchange);
+  }
+
+  /** The unit of work is given up: so is the part that it holds, and any batch that it was splitting. */
+  async failed(exchange: Exchange, error: string): Promise<void> {
+    await this.report('failed', exchange, error);
+    const owner = ownerOf(this.stage, exchange.message.id);
+    for (const name of this.duties.splits) await this.store.batches(name).abandon(owner);
+  }
+
+  private async report(
+    list: 'dropped' | 'failed',
+    { batches, message }: Exchange,
+    error?: string,
+  ): Promise<void> {
+    const part = batches.at(-1);
+    // No batch waits for an extra, and a stage off the way, such as one that reads dead letters, has no say.
+    if (!part || part.extra || !this.duties.carries.has(part.name)) return;
+    await this.store.batches(part.name).report(reportOf(list, batches, message, error));
+  }
+}

@@ -1,0 +1,136 @@
+import { z } from 'zod';
+import { Bell } from '../../core/clock.ts';
+import { Unavailable } from '../../core/errors.ts';
+import { holdLease } from '../../core/lease.ts';
+import { durationOption, numberOption } from '../../core/options.ts';
+import { Poller } from '../../core/poller.ts';
+import { TaskGroup } from '../../core/task-group.ts';
+import type { Intake, RunWork, Source, Work } from '../../core/work.ts';
+import type { FinishedGroup, Outbox } from '../../state/store.ts';
+import type { Toolkit } from '../pattern.ts';
+
+/** The options that `aggregate` and `gather` share. */
+export const groupOptions = z.object({
+  /** Hands the group over as an async iterable, read in pages, so that its size costs no memory. */
+  stream: z.boolean().default(false),
+  /** For how long after its group's emission a message still counts as seen. */
+  remember: durationOption().default(86_400_000),
+  /** How long an emitter may show no sign of life before another replica emits its group. */
+  lease: durationOption(100).default(10_000),
+  /** How many groups one replica emits at once. 16, or 1 if the source's concurrency is 1. */
+  concurrency: numberOption(1, 1000).optional(),
+});
+
+export interface EmitterSetup extends z.output<typeof groupOptions> {
+  readonly step: string;
+  readonly outbox: Outbox;
+  /** Ends the groups that are due, and returns how soon it has more to do. It is called at least this often. */
+  readonly deadlines: { readonly every: number; tick(anyOpen: boolean): Promise<number> };
+  describe(group: FinishedGroup): Pick<Work, 'id' | 'headers' | 'batches' | 'body'>;
+}
+
+/** How soon a group that another process has finished is noticed. */
+const LOOK_EVERY = 250;
+/** With this many groups waiting to be emitted, the stage takes in no more. */
+const CROWDED = 1000;
+const LONGEST_WAIT_FOR_ROOM = 30_000;
+
+/** Turns finished groups into units of work, each under a lease. Every replica runs one; any can emit any group. */
+export class Emitter implements Source {
+  readonly name: string;
+  readonly concurrency: number;
+  private readonly tasks = new TaskGroup();
+  private readonly room: Bell;
+  private pollers: Poller[] = [];
+  private counts = { open: 0, ready: 0 };
+  private stopped = false;
+
+  constructor(
+    private readonly setup: EmitterSetup,
+    private readonly tools: Toolkit,
+  ) {
+    this.name = setup.step;
+    this.concurrency = setup.concurrency ?? (tools.ordered ? 1 : 16);
+    this.room = new Bell(tools.clock);
+  }
+
+  get ready(): boolean {
+    return !this.stopped && this.pollers.length > 0;
+  }
+
+  get crowded(): boolean {
+    return !this.stopped && this.counts.ready >= CROWDED;
+  }
+
+  /** Slows the stage's source to the pace of the emissions. */
+  async waitForRoom(): Promise<void> {
+    await this.room.wait(LONGEST_WAIT_FOR_ROOM);
+    if (this.crowded)
+      throw new Unavailable(`${this.counts.ready} groups of '${this.name}' are waiting to be emitted`);
+  }
+
+  start(intake: Intake): void {
+    const { outbox, deadlines } = this.setup;
+    const { clock, log } = this.tools;
+    const claims: Poller = new Poller(
+      { clock, log, purpose: 'look for finished groups', every: LOOK_EVERY },
+      () => this.claim(intake, () => claims.wake()),
+    );
+    const ticks = new Poller({ clock, log, purpose: "check groups' deadlines", every: deadlines.every }, () =>
+      deadlines.tick(this.counts.open > 0),
+    );
+    outbox.watch(() => claims.wake());
+    this.pollers = [claims.start(), ticks.start()];
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.room.ring();
+    await Promise.all(this.pollers.map((poller) => poller.stop()));
+    await this.tasks.join();
+  }
+
+  private async claim(intake: Intake, lookAgain: () => void): Promise<void> {
+    const { outbox, lease, step } = this.setup;
+    const counts = (this.counts = await outbox.count());
+    this.tools.observeGroups(step, counts);
+    if (!this.crowded) this.room.ring();
+
+    const free = this.concurrency - this.tasks.size;
+    if (counts.abandoned > 0) {
+      // Its emitter died, and this group may be why.
+      await intake.alone(async (run) => {
+        const group = this.stopped ? undefined : await outbox.reclaim(lease);
+        if (group) await this.emit(group, run);
+      });
+      lookAgain();
+    } else if (counts.ready > 0 && free > 0 && !this.stopped) {
+      for (const group of await outbox.claim(free, lease))
+        this.tasks.add(this.emit(group, intake.run), lookAgain);
+    }
+  }
+
+  private emit(group: FinishedGroup, run: RunWork): Promise<void> {
+    const { outbox, lease, remember } = this.setup;
+    const { clock, log } = this.tools;
+    return holdLease(
+      { clock, log, duration: lease },
+      () => outbox.renew(group, lease),
+      (revoked) =>
+        run({
+          ...this.setup.describe(group),
+          kind: 'emission',
+          attempt: group.attempt,
+          crashes: group.crashes,
+          revoked,
+          get lost() {
+            return revoked.aborted;
+          },
+          complete: () => outbox.finish(group, remember),
+          postpone: (delay, attempt) => outbox.postpone(group, delay, attempt),
+          bury: (failure, announce) => announce().then(() => outbox.park(group, failure)),
+          release: () => outbox.postpone(group, 0, group.attempt),
+        }),
+    );
+  }
+}

@@ -1,0 +1,16 @@
+import { contentTypeOf } from '../core/exchange.ts';
+import type { Pattern } from './pattern.ts';
+
+export const request: Pattern<'request'> = async ({ id, endpoint }, next, tools) => {
+  const target = await tools.target(endpoint);
+
+  return async (exchange) => {
+    exchange.step = id;
+    const { message, context } = exchange;
+    const output = { id: tools.outputId(exchange), message, contentType: contentTypeOf(exchange) };
+    const { body, headers } = await target.request(output, context);
+    exchange.assertLive();
+    exchange.message = { ...message, body, headers: { ...message.headers, ...headers } };
+    return next(exchange);
+  };
+};

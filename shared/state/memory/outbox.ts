@@ -1,0 +1,127 @@
+import type { Clock } from '../../core/clock.ts';
+import { freshId } from '../../core/ids.ts';
+import { leaseLost } from '../../core/lease.ts';
+import type { Failure } from '../../core/work.ts';
+import type { CompletedBy, FinishedGroup, GroupCounts, Outbox, RecordList } from '../store.ts';
+
+/** What a group holds when it ends. */
+export interface Contents extends Pick<FinishedGroup, 'key' | 'origin' | 'supplementary' | 'missing'> {
+  readonly records: Readonly<Record<RecordList, readonly string[]>>;
+  /** Called when the group has been emitted, with the time at which it may be forgotten. */
+  emitted(forgetAt: number): void;
+}
+
+interface Entry {
+  readonly id: string;
+  readonly contents: Contents;
+  readonly completedBy: CompletedBy;
+  attempt: number;
+  crashes: number;
+  token: string | undefined;
+  /** When it is ready, or when its lease runs out. */
+  dueAt: number;
+}
+
+export abstract class MemoryOutbox implements Outbox {
+  private readonly entries = new Map<string, Entry>();
+  private readonly parked = new Map<string, { entry: Entry; failure: Failure }>();
+  private readonly listeners: (() => void)[] = [];
+  private sequence = 0;
+
+  constructor(protected readonly clock: Clock) {}
+
+  protected abstract get openGroups(): number;
+
+  watch(listener: () => void): void {
+    this.listeners.push(listener);
+  }
+
+  count(): Promise<GroupCounts> {
+    const ready = this.due(false).length;
+    return Promise.resolve({
+      open: this.openGroups,
+      ready,
+      emitting: this.entries.size - ready,
+      abandoned: this.due(true).length,
+      parked: this.parked.size,
+    });
+  }
+
+  claim(most: number, lease: number): Promise<FinishedGroup[]> {
+    const oldest = this.due(false).slice(0, most);
+    return Promise.resolve(oldest.map((entry) => this.lease(entry, lease)));
+  }
+
+  reclaim(lease: number): Promise<FinishedGroup | undefined> {
+    const [entry] = this.due(true);
+    if (entry) entry.crashes++;
+    return Promise.resolve(entry && this.lease(entry, lease));
+  }
+
+  renew(group: FinishedGroup, lease: number): Promise<boolean> {
+    const entry = this.held(group);
+    if (entry) entry.dueAt = this.clock.now() + lease;
+    return Promise.resolve(entry !== undefined);
+  }
+
+  read(group: FinishedGroup, list: RecordList, from: number, count: number): Promise<string[]> {
+    const records = this.held(group)?.contents.records[list];
+    return records ? Promise.resolve(records.slice(from, from + count)) : Promise.reject(leaseLost());
+  }
+
+  finish(group: FinishedGroup, remember: number): Promise<void> {
+    this.remove(group)?.contents.emitted(this.clock.now() + remember);
+    return Promise.resolve();
+  }
+
+  postpone(group: FinishedGroup, delay: number, attempt: number): Promise<void> {
+    const entry = this.held(group);
+    if (entry) Object.assign(entry, { token: undefined, attempt, dueAt: this.clock.now() + delay });
+    return Promise.resolve();
+  }
+
+  park(group: FinishedGroup, failure: Failure): Promise<void> {
+    const entry = this.remove(group);
+    if (entry) this.parked.set(entry.id, { entry, failure });
+    return Promise.resolve();
+  }
+
+  protected closeGroup(contents: Contents, completedBy: CompletedBy): void {
+    const dueAt = this.clock.now();
+    const id = `${dueAt}-${++this.sequence}`;
+    this.entries.set(id, { id, contents, completedBy, attempt: 1, crashes: 0, token: undefined, dueAt });
+    for (const listener of this.listeners) listener();
+  }
+
+  private due(leased: boolean): Entry[] {
+    const now = this.clock.now();
+    return [...this.entries.values()]
+      .filter(({ token, dueAt }) => (token !== undefined) === leased && dueAt <= now)
+      .sort((first, second) => first.dueAt - second.dueAt);
+  }
+
+  private held({ id, token }: FinishedGroup): Entry | undefined {
+    const entry = this.entries.get(id);
+    return entry?.token === token ? entry : undefined;
+  }
+
+  private remove(group: FinishedGroup): Entry | undefined {
+    const entry = this.held(group);
+    if (entry) this.entries.delete(entry.id);
+    return entry;
+  }
+
+  private lease(entry: Entry, lease: number): FinishedGroup {
+    const token = freshId();
+    entry.token = token;
+    entry.dueAt = this.clock.now() + lease;
+    const { id, completedBy, attempt, crashes } = entry;
+    const { key, origin, supplementary, missing, records } = entry.contents;
+    const counts = {
+      parts: records.parts.length,
+      failed: records.failed.length,
+      dropped: records.dropped.length,
+    };
+    return { id, token, key, completedBy, attempt, crashes, counts, origin, supplementary, missing };
+  }
+}

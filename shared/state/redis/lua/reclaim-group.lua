@@ -1,0 +1,8 @@
+-- include: leases
+-- Takes over one group whose lease has run out, and counts the crash before the group is run again.
+-- ARGV: token, duration
+-- Returns: a list of one leased group, or none
+local id = upTo(key('leased'), now, 1)[1]
+if not id then return {} end
+redis.call('HINCRBY', key('group', id), 'crashes', 1)
+return { lease(id, ARGV[1], ARGV[2]) }

@@ -1,0 +1,125 @@
+import type { Failure } from '../core/work.ts';
+
+/** Why a group ended. `batch`: every part is accounted for. `aborted`: the split was given up part way. */
+export type CompletedBy = 'size' | 'predicate' | 'idle' | 'age' | 'batch' | 'aborted';
+
+export type RecordList = 'parts' | 'failed' | 'dropped';
+
+/** A group that has ended and can no longer change, leased to one emitter. */
+export interface FinishedGroup {
+  readonly id: string;
+  /** Proves the lease. */
+  readonly token: string;
+  /** An aggregate's key, or a batch's id. */
+  readonly key: string;
+  readonly completedBy: CompletedBy;
+  readonly attempt: number;
+  /** How many of its leases have run out. */
+  readonly crashes: number;
+  readonly counts: Readonly<Record<RecordList, number>>;
+  /** Of a batch: what it was opened with. */
+  readonly origin: string;
+  readonly supplementary: boolean;
+  readonly missing: readonly number[];
+}
+
+export interface GroupCounts {
+  readonly open: number;
+  /** Finished, and due for an emitter. */
+  readonly ready: number;
+  /** Finished, and leased or waiting for a retry. */
+  readonly emitting: number;
+  /** Leased, to an emitter that has stopped renewing. They are among `emitting`. */
+  readonly abandoned: number;
+  readonly parked: number;
+}
+
+/**
+ * Finished groups on their way out. Every call is atomic, and safe to repeat after a lost reply.
+ * A call with a lease that has passed to another emitter changes nothing.
+ */
+export interface Outbox {
+  /** Hears when this process has finished a group. Other processes' groups show in `count`. */
+  watch(listener: () => void): void;
+  count(): Promise<GroupCounts>;
+  /** Leases ready groups, oldest first. */
+  claim(most: number, lease: number): Promise<FinishedGroup[]>;
+  /** Leases one abandoned group, and counts the crash. */
+  reclaim(lease: number): Promise<FinishedGroup | undefined>;
+  renew(group: FinishedGroup, lease: number): Promise<boolean>;
+  /** Records in order. It throws once the lease has passed on, so that a group is never read short. */
+  read(group: FinishedGroup, list: RecordList, from: number, count: number): Promise<string[]>;
+  /** Deletes the group. What it held still counts as seen for `remember`. */
+  finish(group: FinishedGroup, remember: number): Promise<void>;
+  postpone(group: FinishedGroup, delay: number, attempt: number): Promise<void>;
+  park(group: FinishedGroup, failure: Failure): Promise<void>;
+}
+
+export interface AggregateEntry {
+  readonly key: string;
+  readonly messageId: string;
+  readonly record: string;
+  /** The message met the predicate. */
+  readonly last: boolean;
+  readonly size?: number | undefined;
+  readonly idle?: number | undefined;
+  readonly age?: number | undefined;
+}
+
+export interface AggregateStore extends Outbox {
+  /** False for a message that has been counted before. */
+  add(entry: AggregateEntry): Promise<boolean>;
+  /** Ends the groups that are due and forgets old ids. Returns how long until it next has work. */
+  tick(): Promise<number>;
+}
+
+/** In rising order: a report replaces an earlier one of lower rank, and is otherwise a duplicate. */
+export const PART_OUTCOMES = ['failed', 'dropped', 'parts'] as const satisfies RecordList[];
+
+export interface PartReport {
+  readonly batch: string;
+  readonly index: number;
+  readonly list: RecordList;
+  /** Different for each part of the batch. */
+  readonly record: string;
+  /** Marks an addition to the part with this index. It goes to a supplementary batch. */
+  readonly extra?: string | undefined;
+  /** Asked for only if the batch is no longer remembered. */
+  origin(): string;
+}
+
+/**
+ * A batch is idle by a clock of its own, which runs only while a gather is watching and sees no backlog.
+ * So neither an outage nor a long queue makes a batch idle.
+ */
+export interface BatchWatch {
+  readonly idle: number;
+  /** After this long behind a backlog, or with a silent splitter, a batch ends all the same. */
+  readonly patience: number;
+  /** The most that one tick may add to the clock. A longer gap was an outage. */
+  readonly longestStep: number;
+  readonly backlog: boolean;
+}
+
+export interface BatchStore extends Outbox {
+  /** Begins or resumes a split. Returns how many leading parts an earlier run has already settled. */
+  open(batch: string, owner: string, origin: string): Promise<number>;
+  /** Records that the split is alive, and how many leading parts it has settled. */
+  advance(batch: string, settled: number): Promise<void>;
+  /** Ends a split that has made all its parts. */
+  seal(batch: string, size: number): Promise<void>;
+  /** Ends, as aborted, every split that the owner has left unfinished. */
+  abandon(owner: string): Promise<void>;
+  /** False for a duplicate. */
+  report(report: PartReport): Promise<boolean>;
+  /** Ends the batches that are idle. Returns how long until the next one could be. */
+  tick(watch: BatchWatch): Promise<number>;
+}
+
+/** All that replicas share. A call that fails for an outage rejects with `Unavailable`. */
+export interface StateStore {
+  readonly connected: boolean;
+  aggregates(name: string): AggregateStore;
+  batches(name: string): BatchStore;
+  close(): Promise<void>;
+}

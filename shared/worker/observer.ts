@@ -1,0 +1,36 @@
+import type { Message } from '../core/message.ts';
+import type { Work } from '../core/work.ts';
+import type { GroupCounts } from '../state/store.ts';
+
+/** How one run of a unit of work ended. */
+export const OUTCOMES = [
+  'completed',
+  'filtered',
+  /** It will run again after a delay. */
+  'retried',
+  'dead',
+  /** A request that was answered with an error. */
+  'failed',
+  /** A request whose caller had stopped waiting. */
+  'expired',
+  /** It went back to its source unsettled, in an outage or a forced stop. */
+  'released',
+] as const;
+
+export type Outcome = (typeof OUTCOMES)[number];
+
+export interface Settlement {
+  readonly stage: string;
+  readonly kind: Work['kind'];
+  readonly outcome: Outcome;
+  readonly seconds: number;
+  /** As the last step left it. */
+  readonly message: Message;
+  readonly error: unknown;
+}
+
+/** Hears what a worker does. It is called on the hot path, and must not throw. */
+export interface Observer {
+  settled(settlement: Settlement): void;
+  groups?(stage: string, step: string, counts: GroupCounts): void;
+}

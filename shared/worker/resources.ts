@@ -1,0 +1,48 @@
+import { createReadStream } from 'node:fs';
+import type { Context, Resource, ResourceContext } from '../core/context.ts';
+import { ConfigError, DroverError, messageOf } from '../core/errors.ts';
+
+/** The open resources of one stage. */
+export class Resources {
+  private readonly values = new Map<Resource<unknown>, unknown>();
+
+  constructor(private readonly context: Pick<Context, 'log' | 'settings'>) {}
+
+  readonly use = <T>(resource: Resource<T>): T => {
+    if (this.values.has(resource)) return this.values.get(resource) as T;
+    throw new DroverError(
+      'DROVER_CONFIG',
+      'The resource is not open. Add it to the route with .uses(resource)',
+    );
+  };
+
+  async open(resources: readonly Resource<unknown>[]): Promise<void> {
+    const { log, settings } = this.context;
+    for (const resource of new Set(resources)) {
+      // A streamed format fails only when it is iterated, so the file's name is added here.
+      let reading: string | undefined;
+      const read: ResourceContext['read'] = async (path, format) => {
+        const { decode } = await format.open(settings);
+        const file = (reading = settings.fill(path));
+        return decode({ [Symbol.asyncIterator]: () => createReadStream(file)[Symbol.asyncIterator]() });
+      };
+      try {
+        this.values.set(resource, await resource.open({ log, settings, read }));
+      } catch (cause) {
+        throw new ConfigError(`${reading ? `Cannot read ${reading}: ` : ''}${messageOf(cause)}`, { cause });
+      }
+    }
+  }
+
+  /** The last to be opened is closed first. One that fails does not keep the others open. */
+  async close(): Promise<void> {
+    for (const [resource, value] of [...this.values].reverse()) {
+      this.values.delete(resource);
+      try {
+        await resource.close?.(value);
+      } catch (error) {
+        this.context.log.warn(`Cannot close a resource: ${messageOf(error)}`);
+      }
+    }
+  }
+}

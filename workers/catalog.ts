@@ -1,0 +1,22 @@
+import { csv, Reject, resource, route } from 'drover';
+import { products } from '../topology/queues.ts';
+
+const productNames = resource(async ({ read }) => {
+  const names = new Map<string, string>();
+  for await (const row of await read('{{catalog}}', csv({ columns: ['productID', 'productName'] }))) {
+    const [id, name] = [row.productID.trim(), row.productName.trim()];
+    if ((names.get(id) ?? name) !== name) throw new Error(`Product ${id} has two names`);
+    names.set(id, name);
+  }
+  return names;
+});
+
+/** Answers requests for a product. A `Reject` reaches the caller as one, so an unknown product is not retried. */
+export const catalog = route('catalog')
+  .from(products)
+  .uses(productNames)
+  .map(({ body: { id } }, { use }) => {
+    const name = use(productNames).get(id);
+    if (name === undefined) throw new Reject(`Unknown product ${id}`);
+    return { id, name };
+  });

@@ -3,6 +3,7 @@ import { codeOf, DroverError, messageOf, redact, Reject, Unavailable } from '../
 import { contentTypeOf, type Exchange, type Processor } from '../core/exchange.ts';
 import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
 import type { RetryPolicy } from '../core/retry-policy.ts';
+import { Roster } from '../core/roster.ts';
 import type { Work } from '../core/work.ts';
 import type { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import type { Observer, Outcome } from './observer.ts';
@@ -24,7 +25,7 @@ const SETTLE_PAUSE = 1000;
  * only after all that it caused is durable: its sends, its answer, its report to its batch, its retry or dead copy.
  */
 export class Runner {
-  private readonly running = new Set<Unit>();
+  private readonly running = new Roster<Unit>();
   private readonly interrupted: Bell;
   private stopped = false;
 
@@ -39,7 +40,7 @@ export class Runner {
   /** It throws only if the work could not be settled at all. The work is then still with its source. */
   run(work: Work, processor: Processor): MaybePromise<void> {
     const unit = new Unit(work, this.setup);
-    this.running.add(unit);
+    unit.slot = this.running.add(unit);
     if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release());
     if ((work.caller?.address.deadline ?? Infinity) <= this.setup.clock.now()) return this.expire(unit);
 
@@ -61,7 +62,7 @@ export class Runner {
     this.stopped = true;
     this.interrupted.ring();
     const reason = new DroverError('DROVER_STOPPED', 'The worker is stopping');
-    for (const unit of this.running) unit.giveUp(reason);
+    for (const [unit] of this.running.entries()) unit.giveUp(reason);
   }
 
   private enter(unit: Unit, processor: Processor): MaybePromise<void> {
@@ -144,7 +145,7 @@ export class Runner {
     error?: unknown,
   ): MaybePromise<void> {
     const record = (actual: Outcome): void => {
-      this.running.delete(unit);
+      this.running.remove(unit, unit.slot);
       const seconds = (performance.now() - unit.startedAt) / 1000;
       const { stage, observer } = this.setup;
       observer?.settled({

@@ -25,6 +25,8 @@ export class Unit implements Exchange {
   readonly context: Context;
   readonly timeout: number | undefined;
   readonly startedAt = performance.now();
+  /** Its place among the runner's units. */
+  slot = -1;
   private givenUp: Error | undefined;
   private controller: AbortController | undefined;
   private stopWaiting: ((reason: Error) => void) | undefined;

@@ -63,7 +63,9 @@ function readHeaders(table: Record<string, unknown>): Headers {
   );
 }
 
-function writeHeaders(headers: Headers, received: Record<string, unknown> = EMPTY): object {
+function writeHeaders(headers: Headers, received: Record<string, unknown> = EMPTY): object | undefined {
+  // amqplib makes the table a prototype, which is slow even when it is empty.
+  if (Object.keys(headers).length === 0) return undefined;
   if (received === EMPTY && isSimple(headers)) return headers;
   return Object.fromEntries(
     Object.entries(headers).map(([name, value]) => [

@@ -2,6 +2,7 @@ import type { ChannelModel, ConfirmChannel, Message as AmqpMessage, Options } fr
 import { formatDuration } from '../../core/duration.ts';
 import { ignore, messageOf, Reject, Unavailable } from '../../core/errors.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
+import { Roster } from '../../core/roster.ts';
 import { asBuffer } from '../../core/values.ts';
 import type { ReplyListener } from '../broker.ts';
 import { rabbitDialer } from './dial.ts';
@@ -29,7 +30,7 @@ interface Unconfirmed {
 export class Publisher {
   readonly link: Link<Session>;
   replyListener: ReplyListener | undefined;
-  private readonly unconfirmed = new Set<Unconfirmed>();
+  private readonly unconfirmed = new Roster<Unconfirmed>();
   /** How many messages have come back as unroutable, by queue. */
   private readonly returns = new Map<string, number>();
   private readonly sweeper: NodeJS.Timeout;
@@ -62,7 +63,7 @@ export class Publisher {
         const entry = { deadline, reject };
         const returnsBefore = this.returns.get(queue);
         const confirmed = (error: unknown): void => {
-          if (!this.unconfirmed.delete(entry)) return;
+          if (!this.unconfirmed.remove(entry, slot)) return;
           if (error)
             reject(new Unavailable(`RabbitMQ did not take a message for '${queue}': ${messageOf(error)}`));
           // An unroutable message is confirmed too, but its return comes first.
@@ -75,7 +76,7 @@ export class Publisher {
             ? tooLarge(`The headers or ids of a message for '${queue}' do not fit AMQP: ${messageOf(cause)}`)
             : new Unavailable(`Cannot send to '${queue}': ${messageOf(cause)}`, { cause });
         }
-        this.unconfirmed.add(entry);
+        const slot = this.unconfirmed.add(entry);
       });
     const session = this.link.current;
     return session && !session.blockedBy ? write(session) : this.unblockedSession(deadline).then(write);
@@ -98,9 +99,9 @@ export class Publisher {
 
   private readonly rejectOverdue = (): void => {
     const now = Date.now();
-    for (const entry of this.unconfirmed) {
+    for (const [entry, slot] of this.unconfirmed.entries()) {
       if (entry.deadline > now) continue;
-      this.unconfirmed.delete(entry);
+      this.unconfirmed.remove(entry, slot);
       entry.reject(
         new Unavailable(`No confirm from ${this.link.label} within ${formatDuration(this.link.callTimeout)}`),
       );

@@ -10,7 +10,7 @@ export const queueOptions = z.object({
 
 export const sourceOptions = queueOptions.extend({
   /** How many messages one replica holds and works on at once. */
-  concurrency: numberOption(1, 65_535).default(250),
+  concurrency: numberOption(1, 65_535).default(500),
   /** How long one run of the route may take. Then its signal is aborted, and the attempt has failed. */
   timeout: durationOption().default(DEFAULT_TIMEOUT),
   id: callbackOption<Callback<unknown, unknown>>().optional(),

@@ -8,6 +8,11 @@ export const priced = queue(
   protobuf<PricedLine>(new URL('./orders.proto', import.meta.url), 'orders.PricedLine'),
 );
 
-export const products = service('products', { request: json(ProductQuery), reply: json(Product) });
+/** A lost request is asked again by its caller, so this queue need not be replicated. */
+export const products = service('products', {
+  request: json(ProductQuery),
+  reply: json(Product),
+  type: 'classic',
+});
 
 export const reports = queue('reports', json(Summary));

@@ -157,14 +157,14 @@ export class Steps<Body, Within extends Scope> {
   }
 
   /** Sets the policy for all the route's units of work, wherever it stands. Failed requests are then retried too. */
-  retry(this: Route<Body>, options: RetryOptions): Route<Body> {
+  retry(this: Route<Body>, options: RetryOptions): Steps<Body, Within> {
     const head = this.routeHead('retry');
     if (head.retry) throw new ConfigError(`The route '${head.name}' has two retry policies`);
     return new Steps({ ...head, retry: Object.freeze({ ...options }) }, this.drafts);
   }
 
   /** Opens the resources when the stage starts, for its callbacks to `use`. */
-  uses(this: Route<Body>, ...resources: Resource<unknown>[]): Route<Body> {
+  uses(this: Route<Body>, ...resources: Resource<unknown>[]): Steps<Body, Within> {
     const head = this.routeHead('uses');
     return new Steps({ ...head, resources: [...head.resources, ...resources] }, this.drafts);
   }

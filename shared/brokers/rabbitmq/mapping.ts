@@ -3,6 +3,9 @@ import { EMPTY, type Headers, type HeaderValue } from '../../core/message.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
 
+/** RabbitMQ's direct reply-to: no queue, and tied to the channel that sent the request. */
+export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
+
 /** Written by RabbitMQ about one hop, and taken off on receipt. */
 const BROKER_NOTES =
   /^x-(death|(first|last)-death-(queue|reason|exchange)|delivery-count|acquired-count|stream-offset)$/;
@@ -30,7 +33,8 @@ export function toAmqp(message: WireMessage, mandatory: boolean, expiration?: nu
   const native = message.native as MessageProperties | undefined;
   const options = {
     mandatory,
-    persistent: true,
+    // A request of ours is worth nothing once this connection has gone, and its caller learns of that at once.
+    persistent: message.replyTo !== DIRECT_REPLY_TO,
     messageId: message.id,
     contentType: message.contentType,
     replyTo: message.replyTo,

@@ -6,10 +6,7 @@ import { Roster } from '../../core/roster.ts';
 import { asBuffer } from '../../core/values.ts';
 import type { ReplyListener } from '../broker.ts';
 import { rabbitDialer } from './dial.ts';
-import { fromAmqp } from './mapping.ts';
-
-/** RabbitMQ's direct reply-to: no queue, and tied to the channel that sent the request. */
-export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
+import { DIRECT_REPLY_TO, fromAmqp } from './mapping.ts';
 
 interface Session {
   readonly model: ChannelModel;

@@ -18,8 +18,8 @@ import { Acknowledger } from './acknowledger.ts';
 import { browseQueue } from './browse.ts';
 import { openChannel, rabbitDialer } from './dial.ts';
 import { inspectQueue, type Management } from './inspect.ts';
-import { toAmqp } from './mapping.ts';
-import { DIRECT_REPLY_TO, Publisher } from './publisher.ts';
+import { DIRECT_REPLY_TO, toAmqp } from './mapping.ts';
+import { Publisher } from './publisher.ts';
 import { delayQueueName, ensureQueue, findQueue, rabbitQueue } from './queues.ts';
 import { Subscription } from './subscription.ts';
 

@@ -9,11 +9,8 @@ import { checkMessage } from './check.ts';
 
 const AS_PLAIN_DATA = { longs: BigInt, enums: String, defaults: true, arrays: true, objects: true };
 
-export async function protobufCodec<Body extends object>(
-  file: URL | string,
-  typeName: string,
-): Promise<Codec<Body, Body>> {
-  const type = await loadType(file instanceof URL ? fileURLToPath(file) : file, typeName);
+export function protobufCodec<Body extends object>(file: URL | string, typeName: string): Codec<Body, Body> {
+  const type = loadType(file instanceof URL ? fileURLToPath(file) : file, typeName);
   const read = (bytes: Uint8Array): Body => {
     try {
       return type.toObject(type.decode(bytes), AS_PLAIN_DATA) as Body;
@@ -32,10 +29,11 @@ export async function protobufCodec<Body extends object>(
   };
 }
 
-async function loadType(path: string, typeName: string): Promise<Type> {
+function loadType(path: string, typeName: string): Type {
   let types: Type[];
   try {
-    types = typesIn((await protobufjs.load(path)).resolveAll());
+    // The asynchronous load throws an unresolved type from a callback, where it cannot be caught.
+    types = typesIn(protobufjs.loadSync(path).resolveAll());
   } catch (cause) {
     throw new ConfigError(`Cannot read ${path}: ${messageOf(cause)}`, { cause });
   }

@@ -1,0 +1,20 @@
+// npm run bench [-- relay | pipeline | remember]. Each starts its own servers and checks its output.
+import { cpus, totalmem } from 'node:os';
+import { benchPipeline } from './pipeline.ts';
+import { benchRelay } from './relay/index.ts';
+import { benchRemember } from './remember.ts';
+
+const BENCHMARKS = new Map([
+  ['relay', benchRelay],
+  ['pipeline', benchPipeline],
+  ['remember', benchRemember],
+]);
+
+const [name = 'relay'] = process.argv.slice(2);
+const benchmark = BENCHMARKS.get(name);
+if (!benchmark) throw new Error(`Choose from: ${[...BENCHMARKS.keys()].join(', ')}`);
+
+console.log(
+  `${cpus().length} x ${cpus()[0]?.model ?? 'CPU'}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node.js ${process.version}`,
+);
+await benchmark();

@@ -1,0 +1,253 @@
+import { describe, expect, it, onTestFinished } from 'vitest';
+import type { Broker, Delivery, QueueSpec, WireMessage } from '../../shared/brokers/broker.ts';
+import { Requester } from '../../shared/brokers/requester.ts';
+import { systemClock } from '../../shared/core/clock.ts';
+import { collect, range, unique } from '../support/basics.ts';
+import { until } from '../support/until.ts';
+
+export const numbered = (number: number): WireMessage => ({
+  id: `m${number}`,
+  body: Buffer.from(`${number}`),
+  headers: {},
+});
+export const numberOf = ({ body }: WireMessage): number => Number(Buffer.from(body).toString());
+
+export async function hold(broker: Broker, queue: QueueSpec, prefetch = 1000) {
+  const deliveries: Delivery[] = [];
+  const consumer = await broker.consume(queue, prefetch, (delivery) => deliveries.push(delivery));
+  const take = async (count: number) => {
+    await until(() => deliveries.length >= count, `${count} deliveries`);
+    return deliveries;
+  };
+  return { deliveries, consumer, take, numbers: () => deliveries.map(({ message }) => numberOf(message)) };
+}
+
+/** What every broker must do. Each call of `dial` is another connection to the same server. */
+export function brokerConformance(
+  name: string,
+  dial: () => Promise<Broker>,
+  type: QueueSpec['type'] = 'quorum',
+): void {
+  async function connect() {
+    const broker = await dial();
+    onTestFinished(() => broker.close());
+    return broker;
+  }
+  async function setUp(count = 0) {
+    const [broker, queue] = [await connect(), { name: unique(), type }];
+    await broker.declare(queue);
+    await Promise.all(range(count).map((number) => broker.send(queue, numbered(number))));
+    const settlesAt = (ready: number) =>
+      until(async () => (await broker.depth(queue)).ready === ready, `a depth of ${ready}`);
+    return { broker, queue, settlesAt };
+  }
+
+  describe(`the broker port, on ${name}`, () => {
+    it('carries the id, the bytes, the content type and every kind of header unchanged', async () => {
+      const { broker, queue } = await setUp();
+      const headers = {
+        text: 'Grüße 🐑\r\nnext',
+        whole: 2 ** 53 - 1,
+        fraction: -0.1,
+        flag: false,
+        nothing: null,
+        bytes: Buffer.from([0, 255]),
+        list: [1, 'two', [3]],
+        table: { inner: { '!': 'timestamp', value: 'not one' } },
+        'x-request-id': 'abc',
+      };
+      const sent = {
+        id: 'an id',
+        body: Buffer.from([0, 1, 255, 0]),
+        contentType: 'application/x-odd',
+        headers,
+      };
+      await broker.send(queue, sent);
+      await broker.send(queue, { id: undefined, body: Buffer.alloc(0), headers: {} });
+
+      const [first, second] = await (await hold(broker, queue)).take(2);
+      expect(first).toMatchObject({ message: sent, redelivered: false });
+      expect(first?.message.headers).toEqual(headers);
+      expect(second?.message).toMatchObject({ id: undefined, body: Buffer.alloc(0) });
+    });
+
+    it("never takes a user's header for an instruction", async () => {
+      const { broker, queue } = await setUp();
+      const bystander = { name: unique(), type };
+      await broker.declare(bystander);
+      const headers = {
+        CC: [bystander.name],
+        BCC: 'not a list',
+        'x-death': 'mine',
+        'x-delivery-count': 99,
+        'x-delay': 5,
+      };
+      await broker.send(queue, { ...numbered(1), headers });
+      await broker.send(bystander, numbered(2));
+
+      expect((await (await hold(broker, queue)).take(1))[0]?.message.headers).toEqual(headers);
+      expect((await collect(broker.browse(bystander.name, { limit: 9 }))).map(numberOf)).toEqual([2]);
+    });
+
+    it('makes the queue for a send, and keeps the order of pipelined sends', async () => {
+      const [broker, queue] = [await connect(), { name: unique(), type }];
+      await Promise.all(range(800).map((number) => broker.send(queue, numbered(number))));
+      const held = await hold(broker, queue);
+      await held.take(800);
+      expect(held.numbers()).toEqual(range(800));
+    });
+
+    it('holds exactly the prefetch, and one more for each ack', async () => {
+      const { broker, queue, settlesAt } = await setUp(20);
+      const held = await hold(broker, queue, 5);
+      await held.take(5);
+      await settlesAt(15);
+      expect(held.deliveries).toHaveLength(5);
+      held.deliveries[2]?.ack();
+      held.deliveries[2]?.ack();
+      await held.take(6);
+      await settlesAt(14);
+      expect(held.deliveries).toHaveLength(6);
+    });
+
+    it('delivers again just what was not acknowledged, however the acks were ordered', async () => {
+      const { broker, queue } = await setUp(12);
+      const first = await connect();
+      const deliveries = await (await hold(first, queue)).take(12);
+      for (const number of [1, 0, 5, 3, 11, 4]) deliveries[number]?.ack();
+      await first.close();
+      expect(deliveries[2]?.lost).toBe(true);
+      deliveries[2]?.ack();
+
+      const again = await hold(broker, queue);
+      await again.take(6);
+      expect(again.numbers()).toEqual([2, 6, 7, 8, 9, 10]);
+      expect(again.deliveries.every(({ redelivered }) => redelivered)).toBe(true);
+    });
+
+    it('shares a queue among consumers, each message to one', async () => {
+      const { broker, queue } = await setUp();
+      const consumers = [await hold(await connect(), queue, 10), await hold(await connect(), queue, 10)];
+      await Promise.all(range(20).map((number) => broker.send(queue, numbered(number))));
+      await Promise.all(consumers.map((each) => each.take(10)));
+      expect(consumers.flatMap((each) => each.numbers()).sort((a, b) => a - b)).toEqual(range(20));
+    });
+
+    it('delivers nothing after a cancel, and still takes the acks', async () => {
+      const { broker, queue, settlesAt } = await setUp(1);
+      const other = await connect();
+      const held = await hold(other, queue);
+      await held.take(1);
+      expect(held.consumer.active).toBe(true);
+      await held.consumer.cancel();
+      expect(held.consumer.active).toBe(false);
+      await broker.send(queue, numbered(1));
+      held.deliveries[0]?.ack();
+      await other.close();
+      await settlesAt(1);
+      expect((await collect(broker.browse(queue.name, { limit: 9 }))).map(numberOf)).toEqual([1]);
+    });
+
+    it('holds a delayed message back without holding up others', async () => {
+      const { broker, queue } = await setUp();
+      const held = await hold(broker, queue);
+      await broker.send(queue, numbered(0), { delay: 600_000 });
+      const sentAt = Date.now();
+      await broker.send(queue, { ...numbered(1), headers: { mine: 1 } }, { delay: 150 });
+      await held.take(1);
+
+      expect(Date.now() - sentAt).toBeGreaterThanOrEqual(140);
+      expect(held.deliveries[0]).toMatchObject({ redelivered: false, message: { id: 'm1' } });
+      expect(held.deliveries[0]?.message.headers).toEqual({ mine: 1 });
+      expect((await broker.depth(queue, 600_000)).ready).toBe(1);
+    });
+
+    it('takes one message at a time, and returns it if it is not acknowledged', async () => {
+      const { broker, queue, settlesAt } = await setUp(2);
+      const taker = await connect();
+      (await taker.take(queue))?.ack();
+      await settlesAt(1);
+      expect(await taker.take(queue)).toMatchObject({ message: { id: 'm1' }, redelivered: false });
+      expect(await taker.take(queue)).toBeUndefined();
+      await taker.close();
+      expect(await until(() => broker.take(queue))).toMatchObject({
+        message: { id: 'm1' },
+        redelivered: true,
+      });
+    });
+
+    it('browses in order and changes nothing, whatever the limits and their order', async () => {
+      const { broker, queue, settlesAt } = await setUp(500);
+      for (const limit of [200, 200, 300, 20, 20, 1, 450, 7, Infinity, 100]) {
+        const shown = await collect(broker.browse(queue.name, { limit }));
+        expect(shown.map(numberOf)).toEqual(range(Math.min(limit, 500)));
+        await settlesAt(500);
+      }
+      for await (const message of broker.browse(queue.name, { limit: 50 }))
+        if (numberOf(message) === 3) break;
+      await settlesAt(500);
+      const held = await hold(broker, queue);
+      await held.take(500);
+      expect(held.numbers()).toEqual(range(500));
+    });
+
+    it('refuses to browse a queue that does not exist, and does not make it', async () => {
+      const [broker, absent] = [await connect(), unique()];
+      for (const attempt of range(2)) {
+        await expect(collect(broker.browse(absent, { limit: 1 })), `look ${attempt}`).rejects.toMatchObject({
+          code: 'DROVER_NO_QUEUE',
+        });
+      }
+    });
+
+    it('matches replies that come in any order', async () => {
+      const { broker, queue } = await setUp();
+      const requester = new Requester(await connect(), systemClock);
+      const replies = Promise.all(
+        range(50).map((number) => requester.request(queue, numbered(number), 60_000)),
+      );
+      for (const { message } of (await (await hold(broker, queue)).take(50)).toReversed()) {
+        await broker.reply(message.replyTo!, {
+          ...numbered(numberOf(message) * 2),
+          correlationId: message.correlationId,
+        });
+      }
+      expect((await replies).map(numberOf)).toEqual(range(50).map((number) => number * 2));
+      expect(requester.pending).toBe(0);
+    });
+
+    it('times a request out, and drops and counts its late reply', async () => {
+      const { broker, queue } = await setUp();
+      const requester = new Requester(await connect(), systemClock);
+      await expect(requester.request(queue, numbered(1), 20)).rejects.toThrow(
+        `No reply from '${queue.name}' within 20ms`,
+      );
+      const [late] = await (await hold(broker, queue)).take(1);
+      await broker.reply(late!.message.replyTo!, {
+        ...numbered(2),
+        correlationId: late!.message.correlationId,
+      });
+      await until(() => requester.lateReplies === 1);
+      expect(requester.pending).toBe(0);
+    });
+
+    it('fails pending requests when their connection closes, and discards their replies', async () => {
+      const { broker, queue } = await setUp();
+      const caller = await connect();
+      const failure = new Requester(caller, systemClock)
+        .request(queue, numbered(1), 600_000)
+        .catch((error: unknown) => error);
+      const [request] = await (await hold(broker, queue)).take(1);
+      await caller.close();
+      expect(await failure).toMatchObject({ code: 'DROVER_UNAVAILABLE' });
+      await expect(broker.reply(request!.message.replyTo!, numbered(2))).resolves.toBeUndefined();
+    });
+
+    it('rejects a send after it is closed', async () => {
+      const { broker, queue } = await setUp();
+      await broker.close();
+      expect(broker.connected).toBe(false);
+      await expect(broker.send(queue, numbered(1))).rejects.toMatchObject({ code: 'DROVER_UNAVAILABLE' });
+    });
+  });
+}

@@ -1,0 +1,137 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, it } from 'vitest';
+import { range, tempFolder } from '../support/basics.ts';
+import { drover, jsonLines, ROOT } from '../support/cli.ts';
+import { createDeployment } from '../support/deployment.ts';
+import { freePorts } from '../support/servers.ts';
+
+const FIXTURE = ['--fleet', join(ROOT, 'test/fixtures/fleet.ts')];
+
+describe('publish and browse', () => {
+  it('work with no fleet file, for a body, a file and lines on stdin', async () => {
+    const { run, folder: cwd } = await createDeployment();
+    writeFileSync(join(cwd, 'blob'), Buffer.from([0, 255]));
+    writeFileSync(join(cwd, 'windows.json'), Buffer.from('\ufeff{"é":1}', 'utf16le'));
+    expect(
+      await run(['publish', 'q', '--body', 'plain \x1b[2J', '-H', 'a=b=c', '--id', 'first'], { cwd }),
+    ).toEqual({ code: 0, stdout: 'Published 1 message to q\n', stderr: '' });
+    for (const file of ['blob', 'windows.json']) await run(['publish', 'q', '--file', file], { cwd });
+    await run(['publish', 'q'], { cwd, input: '\ufeff{"n":1}\r\n\r\n[2]' });
+
+    const browsed = await run(['browse', 'q', '--json'], { cwd });
+    expect(jsonLines(browsed.stdout)[0]).toEqual({
+      id: 'first',
+      headers: { a: 'b=c' },
+      body: 'plain \x1b[2J',
+    });
+    expect(
+      jsonLines(browsed.stdout)
+        .slice(1)
+        .map(({ body }) => body),
+    ).toEqual([{ base64: 'AP8=' }, { é: 1 }, { n: 1 }, [2]]);
+    expect(await run(['browse', 'q', '--limit', '1'], { cwd })).toEqual({
+      code: 0,
+      stdout: '#1 first\n  a: b=c\n  plain \\u001b[2J\n\n',
+      stderr: 'Showed 1 of 5 messages in q. Use --limit or --all for more.\n',
+    });
+  });
+
+  it('stop at a bad line, and say how many were sent', async () => {
+    const { run, rig } = await createDeployment();
+    const result = await run(['publish', 'q'], { input: `${range(1500).join('\n')}\n{oops\n1\n` });
+    expect(result).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(/^drover: Line 1501: .*not valid JSON.*Sent: 1,500 messages\n$/),
+    });
+    expect(await rig.depth('q')).toBe(1500);
+  });
+
+  it("use the fleet's protobuf contract", async () => {
+    const { run, rig } = await createDeployment();
+    await run(['publish', 'priced', '--body', '{"orderId":"7","quantity":"9007199254740993"}']);
+    expect(jsonLines((await run(['browse', 'priced', '--json'])).stdout)).toMatchObject([
+      { body: { orderId: '7', quantity: '9007199254740993' } },
+    ]);
+    expect(await (await rig.listen('priced')).take(1)).toMatchObject([
+      { contentType: 'application/x-protobuf', body: Buffer.from('0a0137288180808080808010', 'hex') },
+    ]);
+  });
+});
+
+describe('request', () => {
+  it("prints the reply, or the responder's error, or that nobody answered", async () => {
+    const { run, launch } = await createDeployment(() => FIXTURE);
+    await launch(['run', 'gr*'], { env: { FIXTURE_GREETING: 'Hej' } }).logged('Ready');
+    const ask = (body: string, ...flags: string[]) => run(['request', 'greet', '--body', body, ...flags]);
+
+    expect(await ask('{"name":"Ada"}')).toEqual({ code: 0, stdout: 'Hej Ada\n', stderr: '' });
+    expect(jsonLines((await ask('{"name":"Ada"}', '--json', '-H', 'a=1')).stdout)).toMatchObject([
+      { headers: { a: '1' }, body: 'Hej Ada' },
+    ]);
+    expect(await ask('{"name":"nobody"}')).toMatchObject({ code: 0, stdout: '' });
+    expect(await ask('{}')).toEqual({ code: 1, stdout: '', stderr: 'drover: No name\n' });
+    expect(await run(['request', 'silent', '--body', '1', '--timeout', '50ms'])).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining('within 50ms'),
+    });
+  });
+});
+
+describe('a failure', () => {
+  it.each([
+    ['publish', 'q', '--body', '1'],
+    ['browse', 'q'],
+    ['demo'],
+    ['up'],
+    ['run', 'catalog', '--connect-timeout=0', '--admin-port=0'],
+  ])('to reach the broker gets one line from %s, which names it without its password', async (...args) => {
+    const [port] = await freePorts(1);
+    expect(await drover(args, { env: { RABBITMQ_URL: `amqp://me:hunter2@127.0.0.1:${port}` } })).toEqual({
+      code: 1,
+      stdout: '',
+      stderr: `drover: Cannot reach RabbitMQ at amqp://127.0.0.1:${port}: connect ECONNREFUSED 127.0.0.1:${port}\n`,
+    });
+  });
+
+  it.each([
+    [2, "unknown command 'brose'", ['brose', 'q']],
+    [2, "missing required argument 'stage'", ['run']],
+    [2, "has no stage 'prize'. Did you mean 'price'?", ['run', 'prize', '--broker=memory']],
+    [2, 'It takes a whole number', ['up', '--scale', 'price=many']],
+    [2, "Drover's own", ['publish', 'q', '-H', 'drover_batch=1']],
+    [1, 'No broker is set', ['browse', 'q']],
+    [1, 'There is no fleet file', ['up', '--fleet', 'nowhere.ts']],
+    [1, 'must have a fleet as its default export', ['up', '--fleet', 'topology/queues.ts']],
+  ])('exits with %i and says: %s', async (code, message, args) => {
+    expect(await drover(args)).toEqual({ code, stdout: '', stderr: expect.stringContaining(message) });
+  });
+
+  it('of a setting stops the whole of `up`, and is said once', async () => {
+    const { run, folder } = await createDeployment();
+    const { code, stderr } = await run([
+      'up',
+      '--scale=archive=2',
+      '--admin-port=0',
+      `--set=inbox=${folder}`,
+    ]);
+    expect(code).toBe(1);
+    expect(stderr.match(/.*password.*/g)).toEqual([
+      "drover: Stage 'archive': Step 'enrich1': The setting 'password' has no value. Pass --set password=VALUE or set ORDERS_PASSWORD",
+    ]);
+  });
+});
+
+it('loads a JavaScript fleet from a folder with no node_modules, with its profile', async () => {
+  const cwd = tempFolder();
+  const source = `import { fleet, resource, route } from 'drover';
+    const check = resource(({ settings }) => { throw new Error(settings.get('word')); });
+    export default fleet({ name: 'js', routes: [route('a').from('queue:a').uses(check)] });`;
+  writeFileSync(join(cwd, 'fleet.mjs'), source);
+  writeFileSync(join(cwd, 'settings.eu.yaml'), 'word: from the profile');
+  const { stderr } = await drover(
+    ['up', '--fleet=fleet.mjs', '--profile=eu', '--admin-port=0', '--log-level=error'],
+    { cwd },
+  );
+  expect(stderr).toBe("drover: Stage 'a': from the profile\n");
+});

@@ -1,0 +1,254 @@
+import { route } from 'drover';
+import { describe, expect, inject, it } from 'vitest';
+import { Requester } from '../../shared/brokers/requester.ts';
+import { systemClock } from '../../shared/core/clock.ts';
+import { hold, numbered, numberOf } from '../conformance/broker.ts';
+import { collect, range, recordingLog, unique } from '../support/basics.ts';
+import { startProxy } from '../support/proxy.ts';
+import { connectRabbit, foreignChannel, realServers } from '../support/real.ts';
+import { createRig } from '../support/rig.ts';
+import { freePorts } from '../support/servers.ts';
+import { latch, until } from '../support/until.ts';
+
+const newQueue = () => ({ name: unique(), type: 'quorum' as const });
+
+async function foreignQueue(options: object, count = 5) {
+  const [channel, name] = [await foreignChannel(), unique()];
+  await channel.assertQueue(name, options);
+  for (const number of range(count)) channel.sendToQueue(name, Buffer.from(`${number}`));
+  await channel.waitForConfirms();
+  return {
+    channel,
+    name,
+    settlesAt: (ready: number) => until(async () => (await channel.checkQueue(name)).messageCount === ready),
+  };
+}
+
+async function management(path: string, init?: RequestInit) {
+  const headers = { authorization: `Basic ${btoa('guest:guest')}`, 'content-type': 'application/json' };
+  return fetch(`${new URL(inject('managementUrl')).origin}/api/${path}`, { headers, ...init });
+}
+
+describe('queues on RabbitMQ', () => {
+  it('are quorum queues unless the route says classic, and retry with no plugin', async () => {
+    const rig = await createRig(realServers());
+    await rig.start([
+      route('work')
+        .from('queue:in')
+        .retry({ delay: '1h' })
+        .to('queue:out?type=classic')
+        .tap(() => Promise.reject(new Error('no'))),
+    ]);
+    await rig.send('in', 1);
+    await until(() => rig.count('retried') === 1);
+    const details = (name: string): Promise<any> =>
+      management(`queues/%2F/${rig.prefix}${name}`).then((response) => response.json());
+    expect(await Promise.all(['in', 'in.dead', 'out', 'in.retry.1h'].map(details))).toMatchObject([
+      { type: 'quorum', arguments: { 'x-delivery-limit': 1_000_000 } },
+      { type: 'quorum' },
+      { type: 'classic', durable: true },
+      {
+        type: 'quorum',
+        arguments: { 'x-dead-letter-strategy': 'at-least-once', 'x-overflow': 'reject-publish' },
+      },
+    ]);
+  });
+
+  it('are used as they are, with a warning for a delivery limit', async () => {
+    const { name } = await foreignQueue({ arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': 3 } });
+    const { log, lines } = recordingLog();
+    await (await hold(await connectRabbit({ log }), { name, type: 'quorum' })).take(5);
+    expect(lines).toMatchObject([
+      { level: 'warn', msg: expect.stringContaining('it has a delivery limit of 3') },
+    ]);
+  });
+
+  it('come back when they are deleted, for a sender and for a consumer', async () => {
+    const [broker, channel, queue, lonely] = [
+      await connectRabbit(),
+      await foreignChannel(),
+      newQueue(),
+      newQueue(),
+    ];
+    await broker.send(lonely, numbered(0));
+    await channel.deleteQueue(lonely.name);
+    await broker.send(lonely, numbered(1));
+    expect((await collect(broker.browse(lonely.name, { limit: 9 }))).map(numberOf)).toEqual([1]);
+
+    const held = await hold(broker, queue);
+    await channel.deleteQueue(queue.name);
+    await broker.send(queue, numbered(2));
+    await held.take(1);
+    expect(held.numbers()).toEqual([2]);
+  });
+
+  it('leave the input unacknowledged while its dead-letter queue is full', async () => {
+    const [rig, channel] = [await createRig(realServers()), await foreignChannel()];
+    const dead = `${rig.prefix}in.dead`;
+    await channel.assertQueue(dead, { maxLength: 1, arguments: { 'x-overflow': 'reject-publish' } });
+    await rig.send('in.dead', 'in the way');
+    const worker = await rig.start([route('work').from('queue:in')]);
+    await rig.send('in', Buffer.from('{broken'));
+    await until(() => rig.logs.some(({ msg }) => msg.startsWith('Cannot settle it yet')));
+    expect([worker.stages[0]?.inFlight, rig.settled]).toEqual([1, []]);
+    await channel.purgeQueue(dead);
+    await until(() => rig.count('dead') === 1);
+    expect(await channel.get(dead)).toMatchObject({ content: Buffer.from('{broken') });
+  });
+
+  it('refuse headers that AMQP cannot hold, and confirm later sends rightly', async () => {
+    const [broker, queue] = [await connectRabbit(), newQueue()];
+    const huge = { ...numbered(0), headers: { big: 'x'.repeat(70_000) } };
+    await expect(broker.send(queue, huge)).rejects.toMatchObject({
+      name: 'Reject',
+      code: 'DROVER_TOO_LARGE',
+    });
+    await broker.send(queue, numbered(1));
+    expect((await collect(broker.browse(queue.name, { limit: 9 }))).map(numberOf)).toEqual([1]);
+  });
+});
+
+describe('a foreign client', () => {
+  it('calls a stage, and finds its own properties on a dead letter', async () => {
+    const [rig, channel] = [await createRig(realServers()), await foreignChannel()];
+    await rig.start([
+      route('work')
+        .from<number>('queue:in')
+        .map(({ body }) => body + 1),
+    ]);
+    const { queue: replyTo } = await channel.assertQueue('', { exclusive: true });
+    channel.sendToQueue(`${rig.prefix}in`, Buffer.from('41'), {
+      contentType: 'application/json',
+      replyTo,
+      correlationId: 'c1',
+    });
+    expect(await until(() => channel.get(replyTo))).toMatchObject({
+      content: Buffer.from('42'),
+      properties: { correlationId: 'c1' },
+    });
+
+    const headers = {
+      at: { '!': 'timestamp', value: 1_700_000_000 },
+      price: { '!': 'decimal', value: { places: 2, digits: 150 } },
+    };
+    const properties = {
+      contentType: 'application/json',
+      type: 'order',
+      appId: 'shop',
+      priority: 3,
+      timestamp: 5,
+      correlationId: 'c2',
+      headers,
+    };
+    channel.sendToQueue(`${rig.prefix}in`, Buffer.from('{'), { ...properties, expiration: 600_000 });
+    expect(await until(() => channel.get(`${rig.prefix}in.dead`))).toMatchObject({
+      properties: { ...properties, expiration: undefined },
+    });
+  });
+});
+
+describe('browsing a foreign queue', () => {
+  it.each([
+    ['it has a delivery limit of 3', { arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': 3 } }],
+    [
+      'it may have a delivery limit',
+      { arguments: { 'x-queue-type': 'quorum', 'x-max-length': 99, 'x-delivery-limit': 3 } },
+    ],
+    ['its arguments cannot be read', { autoDelete: true }],
+  ])('is refused when %s, and ten tries lose nothing', async (reason, options) => {
+    const [broker, { name, settlesAt }] = [await connectRabbit(), await foreignQueue(options)];
+    for (const attempt of range(10)) {
+      await expect(collect(broker.browse(name, { limit: 5 })), `look ${attempt}`).rejects.toThrow(reason);
+    }
+    await settlesAt(5);
+  });
+
+  it('is allowed for a plain classic queue, and with force', async () => {
+    const broker = await connectRabbit();
+    const [classic, limited] = [
+      await foreignQueue({}),
+      await foreignQueue({ arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': 3 } }),
+    ];
+    expect(await collect(broker.browse(classic.name, { limit: 9 }))).toHaveLength(5);
+    expect(await collect(broker.browse(limited.name, { limit: 9, force: true }))).toHaveLength(5);
+  });
+
+  it('asks the management API, which also sees policies', async () => {
+    const broker = await connectRabbit({ managementUrl: inject('managementUrl') });
+    const capped = await foreignQueue({ maxLength: 99 });
+    expect(await collect(broker.browse(capped.name, { limit: 9 }))).toHaveLength(5);
+
+    const ours = newQueue();
+    const policy = { pattern: `^${ours.name}$`, definition: { 'delivery-limit': 2 } };
+    await management(`policies/%2F/${ours.name}`, { method: 'PUT', body: JSON.stringify(policy) });
+    await broker.send(ours, numbered(0));
+    const refusal = () => collect(broker.browse(ours.name, { limit: 1 })).then(() => 'allowed', String);
+    expect(await until(async () => (await refusal()).match(/allowed|delivery limit of 2/)?.[0])).toBe(
+      'delivery limit of 2',
+    );
+  });
+});
+
+describe('the link to RabbitMQ', () => {
+  it('tries each URL of a list, and names a refusal at once, without the password', async () => {
+    const [closedPort] = await freePorts(1);
+    expect(
+      (await connectRabbit({ url: `amqp://127.0.0.1:${closedPort},${inject('rabbitUrl')}` })).connected,
+    ).toBe(true);
+    for (const url of [
+      inject('rabbitUrl').replace(':guest@', ':hunter2@'),
+      `${inject('rabbitUrl')}/no-such-vhost`,
+    ]) {
+      await expect(connectRabbit({ url, connectTimeout: 600_000 })).rejects.toThrow(
+        /^Refused by RabbitMQ at amqp:\/\/127\.0\.0\.1:\d+(?!.*hunter2)/,
+      );
+    }
+    await expect(connectRabbit({ url: 'amqp://me:12/34@127.0.0.1' })).rejects.toThrow(
+      /^The URL of RabbitMQ is not valid(?!.*34)/,
+    );
+  });
+
+  it('rejects a send by its deadline when it is frozen or down, and works again afterwards', async () => {
+    const proxy = await startProxy(inject('rabbitUrl'));
+    const [broker, queue] = [await connectRabbit({ url: proxy.url, callTimeout: 1500 }), newQueue()];
+    await broker.declare(queue);
+    proxy.freeze();
+    await expect(broker.send(queue, numbered(0))).rejects.toMatchObject({
+      name: 'Unavailable',
+      message: expect.stringContaining('No confirm'),
+    });
+    proxy.goDown();
+    await until(() => !broker.connected);
+    await expect(broker.send(queue, numbered(1))).rejects.toThrow('Cannot reach RabbitMQ');
+    proxy.comeBack();
+    await until(() => broker.connected);
+    await broker.send(queue, numbered(2));
+    expect((await collect(broker.browse(queue.name, { limit: 9 }))).map(numberOf)).toEqual([2]);
+  });
+
+  it('fails pending requests at once when it is cut', async () => {
+    const proxy = await startProxy(inject('rabbitUrl'));
+    const [broker, queue] = [await connectRabbit({ url: proxy.url }), newQueue()];
+    const failure = new Requester(broker, systemClock)
+      .request(queue, numbered(0), 600_000)
+      .catch((error: unknown) => error);
+    await until(async () => (await broker.depth(queue)).ready === 1);
+    proxy.cut();
+    expect(await failure).toMatchObject({ name: 'Unavailable' });
+  });
+
+  it('ends the redeliveries of a message whose handler always costs the connection', async () => {
+    const proxy = await startProxy(inject('rabbitUrl'));
+    const rig = await createRig(realServers());
+    let runs = 0;
+    const work = route('work')
+      .from('queue:in', { timeout: 200 })
+      .tap(() => (runs++, proxy.cut(), latch().opened));
+    await rig.start([work], { servers: realServers({ RABBITMQ_URL: proxy.url }) });
+    await rig.send('in', 'held');
+    expect(await (await rig.listen('in.dead')).take(1)).toMatchObject([
+      { body: 'held', headers: { drover_error_code: 'DROVER_POISON' } },
+    ]);
+    expect(runs).toBeLessThanOrEqual(5);
+  });
+});

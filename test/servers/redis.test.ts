@@ -1,0 +1,156 @@
+import { route } from 'drover';
+import fc from 'fast-check';
+import { Redis } from 'ioredis';
+import { describe, expect, inject, it, onTestFinished } from 'vitest';
+import { systemClock } from '../../shared/core/clock.ts';
+import { MemoryStore } from '../../shared/state/memory/memory-store.ts';
+import { RedisStore } from '../../shared/state/redis/redis-store.ts';
+import type { BatchStore } from '../../shared/state/store.ts';
+import { emitAll, report } from '../conformance/store.ts';
+import { range, recordingLog, unique } from '../support/basics.ts';
+import { startProxy } from '../support/proxy.ts';
+import { realServers } from '../support/real.ts';
+import { createRig } from '../support/rig.ts';
+import { freePorts, startRedis } from '../support/servers.ts';
+import { until } from '../support/until.ts';
+
+async function connect(url = inject('redisUrl'), fleet = unique()) {
+  const store = await RedisStore.connect(fleet, { url, log: recordingLog().log });
+  onTestFinished(() => store.close());
+  return store;
+}
+
+const entry = (number: number) => ({
+  key: 'k',
+  messageId: `m${number}`,
+  record: `${number}`,
+  last: false,
+  size: 3,
+});
+
+describe('the Redis store', () => {
+  it('agrees with the memory store on any history of a batch', async () => {
+    const redis = await connect();
+    const index = fc.nat(4);
+    const action = fc.oneof(
+      {
+        weight: 8,
+        arbitrary: fc.tuple(fc.constant('report'), index, fc.constantFrom('parts', 'failed', 'dropped')),
+      },
+      { weight: 1, arbitrary: fc.tuple(fc.constant('extra'), index) },
+      { weight: 4, arbitrary: fc.tuple(fc.constantFrom('open', 'advance', 'seal', 'abandon'), index) },
+    );
+    const apply = (store: BatchStore, [verb, number, list]: any[]) => {
+      if (verb === 'open') return store.open('b', 'owner', 'origin');
+      if (verb === 'abandon') return store.abandon('owner');
+      if (verb === 'advance' || verb === 'seal') return store[verb as 'seal']('b', number);
+      return report(store, number, list, verb === 'extra' ? 'x' : undefined);
+    };
+    const history = async (store: BatchStore, actions: any[][]) => {
+      const seen = [];
+      for (const each of [['open'], ...actions])
+        seen.push(await apply(store, each), await emitAll(store), await store.count());
+      return seen;
+    };
+    await fc.assert(
+      fc.asyncProperty(fc.array(action, { maxLength: 20, size: 'max' }), async (actions) => {
+        expect(await history(redis.batches(unique()), actions)).toEqual(
+          await history(new MemoryStore(systemClock).batches('b'), actions),
+        );
+      }),
+      { seed: 1, numRuns: 150 },
+    );
+  });
+
+  it('applies a call once when the link is cut before its reply', async () => {
+    const proxy = await startProxy(inject('redisUrl'));
+    const groups = (await connect(proxy.url)).aggregates('a');
+    await groups.add(entry(0));
+    proxy.cutAtNextReply();
+    expect(await groups.add(entry(1))).toBe(false);
+    await groups.add(entry(2));
+    expect(await emitAll(groups)).toMatchObject([{ parts: ['0', '1', '2'] }]);
+  });
+
+  it('keeps its keys under the fleet and a version, in one cluster slot, and leaves almost none behind', async () => {
+    const server = await startRedis([
+      '--cluster-enabled',
+      'yes',
+      '--cluster-port',
+      String((await freePorts(1))[0]),
+    ]);
+    const admin = new Redis(server.url);
+    onTestFinished(() => (admin.disconnect(), server.dispose()));
+    await admin.cluster('ADDSLOTSRANGE', 0, 16_383);
+    await until(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'));
+
+    const store = await connect(server.url, 'shop');
+    const [groups, batches] = [store.aggregates('stage/step'), store.batches('orders')];
+    for (const number of range(3)) await groups.add(entry(number));
+    await batches.open('b', 'owner', 'origin');
+    await Promise.all([
+      report(batches, 0),
+      report(batches, 1, 'failed'),
+      report(batches, 2, 'dropped'),
+      report(batches, 0, 'parts', 'x'),
+    ]);
+    await batches.seal('b', 3);
+    await report(batches, 1);
+    expect([...(await emitAll(groups, 1)), ...(await emitAll(batches, 1))]).toHaveLength(3);
+
+    await until(async () => (await groups.tick(), (await admin.keys('*')).length === 2));
+    expect((await admin.keys('*')).sort()).toEqual([
+      'drover:v1:{shop:aggregate:stage/step}:state',
+      'drover:v1:{shop:batch:orders}:state',
+    ]);
+  });
+
+  it('names a server that refuses it, without the password', async () => {
+    const url = inject('redisUrl');
+    await expect(connect(url.replace('//', '//me:hunter2@'))).rejects.toThrow(
+      /^Refused by Redis at redis:\/\/127\.0\.0\.1:\d+: WRONGPASS(?!.*hunter2)/,
+    );
+    await expect(connect(`${url}/999`)).rejects.toThrow('DB index is out of range');
+  });
+});
+
+describe('a stage with state', () => {
+  const routes = [
+    route('collect')
+      .from('queue:in')
+      .retry({ attempts: 1, delay: 50 })
+      .aggregate({ size: 20 })
+      .to('queue:out'),
+  ];
+
+  it('refuses to start without Redis', async () => {
+    const rig = await createRig(realServers({ REDIS_URL: '' }));
+    await expect(rig.start(routes)).rejects.toThrow(/Stage 'collect'.*Set REDIS_URL/);
+  });
+
+  it('is unready while Redis is down, and loses nothing to its crash or to its being full', async () => {
+    const redis = await startRedis();
+    onTestFinished(() => redis.dispose());
+    const rig = await createRig(realServers({ REDIS_URL: redis.url }));
+    const worker = await rig.start(routes, { callTimeout: 2000 });
+    for (const number of range(10)) await rig.send('in', number);
+    await until(() => rig.count('completed') === 10);
+
+    await redis.kill();
+    await until(() => !worker.ready);
+    for (const number of range(5)) await rig.send('in', 10 + number);
+    await until(() => rig.count('retried') >= 5);
+    await redis.start();
+    await until(() => rig.count('completed') === 15 && worker.ready);
+
+    const admin = new Redis(redis.url);
+    onTestFinished(() => admin.disconnect());
+    await admin.config('SET', 'maxmemory', '1');
+    for (const number of range(5)) await rig.send('in', 15 + number);
+    await until(() => rig.logs.some(({ msg }) => /Will retry.*OOM/.test(msg)));
+    await admin.config('SET', 'maxmemory', '0');
+
+    const [group] = await (await rig.listen('out')).take(1);
+    expect(group.body.toSorted((a: number, b: number) => a - b)).toEqual(range(20));
+  });
+});

@@ -1,0 +1,80 @@
+import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { cleanEnv } from './servers.ts';
+import { until } from './until.ts';
+
+export const ROOT = join(import.meta.dirname, '../..');
+
+export interface CliOptions {
+  env?: Record<string, string>;
+  cwd?: string;
+  input?: string | Buffer;
+}
+
+/** A real `drover` process. */
+export class Drover {
+  stdout = '';
+  stderr = '';
+  readonly child: ChildProcessWithoutNullStreams;
+  /** The exit code, or the name of the signal that ended it. */
+  readonly exited: Promise<number | string>;
+
+  constructor(args: string[], { env, cwd = ROOT, input }: CliOptions = {}) {
+    this.child = spawn(process.execPath, [join(ROOT, 'bin/drover.js'), ...args], {
+      cwd,
+      env: { ...cleanEnv(), ...env },
+    });
+    this.child.stdout.setEncoding('utf8').on('data', (text: string) => (this.stdout += text));
+    this.child.stderr.setEncoding('utf8').on('data', (text: string) => (this.stderr += text));
+    this.child.stdin.on('error', () => undefined).end(input);
+    this.exited = once(this.child, 'close').then(([code, signal]) => code ?? signal);
+  }
+
+  get running(): boolean {
+    return this.child.exitCode === null && this.child.signalCode === null;
+  }
+
+  get logs(): any[] {
+    return jsonLines(this.stderr);
+  }
+
+  /** Waits for a log line. It fails at once if the process ends without one. */
+  async logged(text: string | RegExp): Promise<any> {
+    const find = () => this.logs.find(({ msg }) => msg.match(text));
+    await until(() => find() ?? !this.running, `the log line ${String(text)}`);
+    if (!find()) await this.exited;
+    if (!find()) throw new Error(`It ended without logging ${String(text)}:\n${this.stderr}`);
+    return find();
+  }
+
+  /** The workers that have been ready, its children included, oldest first. */
+  get workers(): { stage: string; pid: number; admin: string }[] {
+    return this.logs.filter(({ msg }) => msg === 'Ready');
+  }
+
+  stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<number | string> {
+    this.child.kill(signal);
+    return this.exited;
+  }
+}
+
+export function jsonLines(text: string): any[] {
+  return text
+    .split('\n')
+    .filter((line) => line.startsWith('{') && line.endsWith('}'))
+    .map((line) => JSON.parse(line));
+}
+
+/** Runs a command to its end. */
+export async function drover(args: string[], options?: CliOptions) {
+  const run = new Drover(args, options);
+  return { code: await run.exited, stdout: run.stdout, stderr: run.stderr };
+}
+
+/** The value of one series, or undefined if there is none. */
+export async function metric(admin: string, series: string): Promise<number | undefined> {
+  const lines = (await (await fetch(`${admin}/metrics`)).text()).split('\n');
+  const line = lines.find((each) => each.startsWith(`${series} `));
+  return line === undefined ? undefined : Number(line.slice(series.length));
+}

@@ -1,0 +1,24 @@
+import { onTestFinished } from 'vitest';
+import { tempFolder } from './basics.ts';
+import { type CliOptions, Drover, drover } from './cli.ts';
+import { realServers, serverEnv } from './real.ts';
+import { createRig } from './rig.ts';
+
+/** Real `drover` processes on the shared servers, with a prefix and a folder of their own. */
+export async function createDeployment(flags: (folder: string) => string[] = () => []) {
+  const [rig, folder] = [await createRig(realServers()), tempFolder()];
+  const withEnv = (options?: CliOptions) => ({
+    ...options,
+    env: serverEnv({ DROVER_PREFIX: rig.prefix, ...options?.env }),
+  });
+  return {
+    rig,
+    folder,
+    run: (args: string[], options?: CliOptions) => drover([...args, ...flags(folder)], withEnv(options)),
+    launch(args: string[], options?: CliOptions) {
+      const process = new Drover([...args, '--admin-port=0', ...flags(folder)], withEnv(options));
+      onTestFinished(async () => void (await process.stop()));
+      return process;
+    },
+  };
+}

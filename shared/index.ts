@@ -9,7 +9,7 @@ export type { FileBody } from './endpoints/file/body.ts';
 export { file } from './endpoints/file/index.ts';
 export type { WrittenFile } from './endpoints/file/target.ts';
 export { queue, service } from './endpoints/queue/handles.ts';
-export { type Fleet, fleet } from './fleet/fleet.ts';
+export { type AnyRoute, type Fleet, fleet } from './fleet/fleet.ts';
 export { csv } from './formats/csv/index.ts';
 export { json } from './formats/json.ts';
 export { bytes, text } from './formats/plain.ts';

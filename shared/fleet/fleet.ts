@@ -2,10 +2,15 @@ import { ConfigError } from '../core/errors.ts';
 import { checkName, suggest } from '../core/options.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 
+/** A route with any body type, as a list of routes holds it. */
+export interface AnyRoute {
+  readonly definition: RouteDefinition;
+}
+
 export interface FleetOptions {
   /** Goes into Redis keys and the names of the settings' environment variables. */
   readonly name: string;
-  readonly routes: readonly { readonly definition: RouteDefinition }[];
+  readonly routes: readonly AnyRoute[];
   /** Goes before every queue's name and into Redis keys, so that two copies of a fleet can share servers. */
   readonly prefix?: string;
 }
@@ -20,7 +25,7 @@ export interface Fleet {
 export function fleet({ name, routes, prefix = '' }: FleetOptions): Fleet {
   checkName('fleet', name);
   const definitions = routes.map((route, position) => {
-    const definition = (route as Partial<typeof route> | undefined)?.definition;
+    const definition = (route as Partial<AnyRoute> | undefined)?.definition;
     if (!definition)
       throw new ConfigError(`routes[${position}] is not a route. Make one with route(name).from(endpoint)`);
     return definition;

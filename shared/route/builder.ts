@@ -19,9 +19,9 @@ type Head = Omit<RouteDefinition, 'steps'>;
 type Scope = 'route' | 'block';
 
 /** A whole route, which a fleet runs as one stage. */
-export type Route<Body = unknown> = Steps<Body, 'route'>;
+export type Route<Body> = Steps<Body, 'route'>;
 /** The steps of one branch. */
-export type Block<Body = unknown> = Steps<Body, 'block'>;
+export type Block<Body> = Steps<Body, 'block'>;
 
 /** A chain of steps whose current body is a `Body`. Every method returns a new chain, and leaves this one as it was. */
 export class Steps<Body, Within extends Scope> {

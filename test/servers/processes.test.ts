@@ -20,10 +20,8 @@ const statusOf = async (url: string) => (await fetch(url)).status;
 function isAlive(pid: number): boolean {
   try {
     // A process that has ended stays listed until something collects it.
-    return (
-      process.kill(pid, 0) &&
-      !(process.platform === 'linux' && readFileSync(`/proc/${pid}/stat`, 'utf8').includes(') Z'))
-    );
+    process.kill(pid, 0);
+    return !(process.platform === 'linux' && readFileSync(`/proc/${pid}/stat`, 'utf8').includes(') Z'));
   } catch {
     return false;
   }

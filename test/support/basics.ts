@@ -1,7 +1,7 @@
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fleet, type Format, type Route } from 'drover';
+import { fleet, type Format, type AnyRoute } from 'drover';
 import { testFleet } from 'drover/testing';
 import { onTestFinished } from 'vitest';
 import { freshId } from '../../shared/core/ids.ts';
@@ -41,7 +41,7 @@ export const codecOf = async (format: Format<any, any>, overrides = {}) =>
   format.open(new Settings({ fleet: 'test', overrides }));
 
 /** Starts routes in the test kit, and stops them after the test. */
-export async function started(routes: Route<any>[], settings: Record<string, string> = {}) {
+export async function started(routes: AnyRoute[], settings: Record<string, string> = {}) {
   const t = testFleet(fleet({ name: 'test', routes }), { settings });
   onTestFinished(() => t.stop());
   await t.start();

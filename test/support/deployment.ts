@@ -15,9 +15,11 @@ export async function createDeployment(flags: (folder: string) => string[] = () 
     rig,
     folder,
     run: (args: string[], options?: CliOptions) => drover([...args, ...flags(folder)], withEnv(options)),
-    launch(args: string[], options?: CliOptions) {
+    launch: (args: string[], options?: CliOptions) => {
       const process = new Drover([...args, '--admin-port=0', ...flags(folder)], withEnv(options));
-      onTestFinished(async () => void (await process.stop()));
+      onTestFinished(async () => {
+        await process.stop();
+      });
       return process;
     },
   };

@@ -1,4 +1,4 @@
-import { fleet, type Route } from 'drover';
+import { fleet, type AnyRoute } from 'drover';
 import { onTestFinished } from 'vitest';
 import type { QueueSpec, WireMessage } from '../../shared/brokers/broker.ts';
 import { Settings } from '../../shared/core/settings.ts';
@@ -21,7 +21,7 @@ export async function createRig(servers: Servers) {
   const settled: Settlement[] = [];
 
   /** One replica of the named stages, or of all. */
-  function create(routes: Route<any>[], { only, ...options }: ReplicaOptions = {}) {
+  function create(routes: AnyRoute[], { only, ...options }: ReplicaOptions = {}) {
     const defined = fleet({ name: 'test', routes, prefix });
     const stages = defined.routes.filter(({ name }) => only?.includes(name) ?? true);
     const observer = { settled: (settlement: Settlement) => settled.push(settlement) };
@@ -49,7 +49,7 @@ export async function createRig(servers: Servers) {
     depth: async (name: string) => (await broker.depth(spec(name))).ready,
 
     create,
-    async start(routes: Route<any>[], options?: ReplicaOptions) {
+    async start(routes: AnyRoute[], options?: ReplicaOptions) {
       const worker = create(routes, options);
       await worker.start();
       return worker;

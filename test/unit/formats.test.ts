@@ -160,7 +160,7 @@ describe('stored values', () => {
     fc.assert(
       fc.property(
         anything.filter((value) => !holdsNegativeZero(value)),
-        (value) => void expect(unpack(pack(value))).toEqual(value),
+        (value) => expect(unpack(pack(value))).toEqual(value),
       ),
       { seed: 1, numRuns: 1000 },
     );

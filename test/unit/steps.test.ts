@@ -33,7 +33,7 @@ describe('steps', () => {
 
   it('wait for promises and other thenables, and never change a message that a callback has seen', async () => {
     const seen: any[] = [];
-    const thenable = (value: number): any => ({ then: (resolve: any) => setImmediate(resolve, value) });
+    const thenable = (value: number): any => ({ then: (resolve: any) => setImmediate(() => resolve(value)) });
     const t = await started([
       numbers
         .tap((message) => seen.push(message))

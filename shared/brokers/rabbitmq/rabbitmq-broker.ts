@@ -1,5 +1,5 @@
 import type { ChannelModel } from 'amqplib';
-import { systemClock, within } from '../../core/clock.ts';
+import { sleep, systemClock, within } from '../../core/clock.ts';
 import { DroverError, ignore, messageOf, Unavailable } from '../../core/errors.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
 import { entryOf } from '../../core/values.ts';
@@ -35,6 +35,8 @@ interface Session {
 }
 
 const FLUSH_TIMEOUT = 2000;
+/** If a deleted quorum queue is made again at once, RabbitMQ 3.10 neither cancels its consumers nor delivers to them. */
+const REMAKE_PAUSE = 1000;
 
 export class RabbitMqBroker implements Broker {
   private readonly publisher: Publisher;
@@ -91,7 +93,8 @@ export class RabbitMqBroker implements Broker {
       );
     };
     if (!this.declared.has(name)) return declareAndPublish();
-    return this.publisher.publish(name, message.body, properties, declareAndPublish);
+    const remake = (): Promise<void> => sleep(systemClock, REMAKE_PAUSE).then(declareAndPublish);
+    return this.publisher.publish(name, message.body, properties, remake);
   }
 
   async consume(
@@ -110,6 +113,7 @@ export class RabbitMqBroker implements Broker {
     this.subscriptions.push(subscription);
     await this.call(`consume '${queue.name}'`, async (session) => {
       await subscription.start(session.model);
+      this.declared.add(queue.name);
       const inspection = await inspectQueue(session.model, queue.name, this.management(session)).catch(
         ignore,
       );

@@ -1,5 +1,5 @@
 -- Opens every script. KEYS[1] is the prefix of one aggregate's or gather's keys; its hash tag
--- puts them all in one cluster slot. docs/formats.md lists the keys.
+-- puts them all in one cluster slot. docs/stored-formats.md lists the keys.
 local function key(kind, id)
   return id and KEYS[1] .. kind .. ':' .. id or KEYS[1] .. kind
 end

@@ -94,7 +94,12 @@ async function runFleet(project: Project, stop: Promise<void>, heading: string):
   const result = await Promise.race([watcher.result, stop]);
   endProgress();
   await worker.stop(result ? undefined : 1000);
-  return result ?? { failure: 'the demo was stopped' };
+  if (result) return result;
+  const rest =
+    project.servers.kind === 'memory'
+      ? ''
+      : ' Lines that were sent stay in the queues, and the next run of the fleet archives them under its own password.';
+  throw new DroverError('DROVER_DEMO_FAILED', `The demo was stopped.${rest}`);
 }
 
 /** One line that rewrites itself on a terminal, and a line every few seconds elsewhere. */

@@ -43,6 +43,7 @@ async function publish(name: string, _: unknown, command: Command): Promise<void
     command.error('error: --id names one message, so it needs --body or --file');
 
   await withQueue(name, flags, async (queue) => {
+    if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
     let sent = 1;
     if (body === undefined) sent = await publishLines(queue, headers);
     else await queue.send(await queue.encode({ id, headers, body: Buffer.from(body) }));

@@ -25,6 +25,7 @@ export function requestCommand(program: Command): void {
 async function request(name: string, _: unknown, command: Command): Promise<void> {
   const flags = command.optsWithGlobals<RequestFlags>();
   await withQueue(name, flags, async (queue) => {
+    if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
     const reply = await queue.request(
       { headers: flags.header ?? {}, body: Buffer.from(flags.body) },
       flags.timeout ?? 20_000,

@@ -2,6 +2,7 @@ import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { systemClock } from '../../shared/core/clock.ts';
 import type { Logger } from '../../shared/core/context.ts';
+import { ConfigError } from '../../shared/core/errors.ts';
 import { Settings } from '../../shared/core/settings.ts';
 import { Connections } from '../../shared/fleet/connections.ts';
 import { type Fleet, fleet as defineFleet, withPrefix } from '../../shared/fleet/fleet.ts';
@@ -65,6 +66,8 @@ export async function withQueue(
   task: (queue: QueueAccess) => Promise<void>,
 ): Promise<void> {
   const project = await openProject(flags, { fleetIsOptional: true });
+  if (project.servers.kind === 'memory')
+    throw new ConfigError("The memory broker's queues exist only inside one process. Set RABBITMQ_URL");
   await withConnections(project, async (connections) => {
     await connections.broker();
     await task(await QueueAccess.open(name, new FleetGraph(project.fleet, project.settings), connections));

@@ -61,6 +61,8 @@ export interface BrowseOptions {
 /** How long a call may take is bounded. One that fails for an outage rejects with `Unavailable`. */
 export interface Broker {
   readonly connected: boolean;
+  /** Sends are being held up: the broker is away, blocked or full. */
+  readonly stalled: boolean;
   /** Makes the queue if it is absent. One that exists is used as it is. */
   declare(queue: QueueSpec): Promise<void>;
   /** Resolves once the broker has made the message durable. After a rejection it may be there all the same. */

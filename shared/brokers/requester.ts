@@ -1,6 +1,6 @@
 import type { Clock } from '../core/clock.ts';
 import { formatDuration } from '../core/duration.ts';
-import { DroverError } from '../core/errors.ts';
+import { DroverError, Unavailable } from '../core/errors.ts';
 import { HEADER } from '../core/headers.ts';
 import { freshId } from '../core/ids.ts';
 import type { Broker, QueueSpec, WireMessage } from './broker.ts';
@@ -50,11 +50,11 @@ export class Requester {
     return new Promise((resolve, reject) => {
       const fail = (error: unknown): void => this.remove(correlationId)?.reject(error);
       const cancelTimer = this.clock.after(timeout, () => {
+        const problem = `No reply from '${queue.name}' within ${formatDuration(timeout)}`;
         fail(
-          new DroverError(
-            'DROVER_TIMEOUT',
-            `No reply from '${queue.name}' within ${formatDuration(timeout)}`,
-          ),
+          this.broker.stalled
+            ? new Unavailable(`${problem}, while the broker took no messages`)
+            : new DroverError('DROVER_TIMEOUT', problem),
         );
       });
       this.waiting.set(correlationId, { resolve, reject, cancelTimer });

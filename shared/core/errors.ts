@@ -1,3 +1,5 @@
+import { inspect } from 'node:util';
+
 /** Every error that Drover raises. `code` is stable; the message is for people. */
 export class DroverError extends Error {
   override name = 'DroverError';
@@ -50,15 +52,31 @@ export function redact(text: string): string {
 
 /** Anything thrown, as text that is safe for a log, a header or a terminal: short, with no credentials. */
 export function messageOf(error: unknown): string {
-  // Node reports a host with several addresses as an AggregateError with no message.
-  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
-  const text = redact(error instanceof Error ? error.message || error.name : String(error));
+  const text = redact(describe(error));
   return text.length > LONGEST_MESSAGE ? `${text.slice(0, LONGEST_MESSAGE)}...` : text;
+}
+
+function describe(error: unknown): string {
+  if (typeof error === 'string') return error;
+  // Node reports a host with several addresses as an AggregateError with no message.
+  if (error instanceof AggregateError && !error.message) return describe(error.errors[0]);
+  // Whatever its type says, a message can be anything.
+  const message: unknown = error instanceof Error ? error.message || error.name : error;
+  return typeof message === 'string' ? message : inspect(message, { depth: 1, breakLength: Infinity });
+}
+
+/** The first lines of an error's stack, without its message. */
+export function framesOf(error: unknown): string[] {
+  const stack = error instanceof Error && typeof error.stack === 'string' ? redact(error.stack) : '';
+  return stack
+    .split('\n')
+    .filter((line) => line.startsWith('    at '))
+    .slice(0, 5);
 }
 
 export function codeOf(error: unknown): string | undefined {
   const code = error instanceof Error && 'code' in error ? error.code : undefined;
-  return typeof code === 'string' || typeof code === 'number' ? String(code) : undefined;
+  return typeof code === 'string' || typeof code === 'number' ? String(code).slice(0, 100) : undefined;
 }
 
 /** For a promise whose failure changes nothing, such as closing what may already be closed. */

@@ -20,7 +20,7 @@ export interface Exchange {
   /** The content type of `body`, which holds as long as that is still the message's body. */
   encoded: { readonly body: unknown; readonly contentType: string } | undefined;
   readonly context: Context;
-  readonly timeout: number | undefined;
+  readonly timeout: number;
   /** False once the unit has been given up: it timed out, lost its lease, or was stopped. */
   readonly live: boolean;
   /** Throws if it is not live. A step calls it after a wait, so that a unit that was given up causes nothing more. */

@@ -23,6 +23,7 @@ export const HEADER = {
   error: 'drover_error',
   errorCode: 'drover_error_code',
   attempts: 'drover_attempts',
+  wrapped: 'drover_wrapped',
 } as const;
 
 /** Returns the same object when there is nothing to take off. */

@@ -37,6 +37,7 @@ export class Link<Session> {
   readonly changed = new Bell(systemClock);
   private readonly urls: URL[];
   private turn = 0;
+  private repeating = 0;
   private closed = false;
 
   constructor(
@@ -51,6 +52,11 @@ export class Link<Session> {
   get label(): string {
     const places = this.urls.map(({ protocol, host, pathname }) => `${protocol}//${host}${pathname}`);
     return `${this.dialer.server} at ${places.join(', ')}`;
+  }
+
+  /** The server is away, or is refusing calls. */
+  get stalled(): boolean {
+    return this.current === undefined || this.repeating > 0;
   }
 
   async open(): Promise<void> {
@@ -80,6 +86,27 @@ export class Link<Session> {
       await this.changed.wait(deadline - Date.now());
     }
     return this.current;
+  }
+
+  /**
+   * Makes a call again for as long as it meets an outage, until the deadline. Its unit of work keeps its slot
+   * meanwhile, so a server that is full slows the source, and the route's earlier effects are not repeated.
+   */
+  async repeat<T>(call: () => Promise<T>, firstFailure: unknown, deadline: number): Promise<T> {
+    this.repeating++;
+    try {
+      for (let round = 0, failure = firstFailure; ; round++) {
+        if (failure instanceof Unavailable) await this.pause(round, deadline - Date.now());
+        if (!(failure instanceof Unavailable) || this.closed || Date.now() >= deadline) throw failure;
+        try {
+          return await call();
+        } catch (error) {
+          failure = error;
+        }
+      }
+    } finally {
+      this.repeating--;
+    }
   }
 
   /** Gives up a session that has ended or is of no more use, and gets another. */
@@ -143,9 +170,9 @@ export class Link<Session> {
   }
 
   /** Jittered, so that a fleet does not come back in step. */
-  private async pause(round: number): Promise<void> {
-    if (this.closed) return;
-    await this.changed.wait(Math.min(FIRST_PAUSE * 2 ** round, LONGEST_PAUSE) * (0.5 + Math.random() / 2));
+  private async pause(round: number, longest = LONGEST_PAUSE): Promise<void> {
+    const pause = Math.min(FIRST_PAUSE * 2 ** round, LONGEST_PAUSE) * (0.5 + Math.random() / 2);
+    if (!this.closed && longest > 0) await this.changed.wait(Math.min(pause, longest + 1));
   }
 }
 

@@ -14,6 +14,8 @@ export interface SettingsSources {
   readonly env?: Values;
   /** The profile's file, then the base file. */
   readonly files?: readonly Values[];
+  /** Replaces the advice about flags and variables, where there are none. */
+  readonly howToSet?: string;
 }
 
 const valueIn = (values: Values | undefined, key: string): string | undefined =>
@@ -32,9 +34,8 @@ export class Settings {
   get(key: string, fallback?: string): string {
     const value = this.find(key) ?? fallback;
     if (value !== undefined) return value;
-    throw new ConfigError(
-      `The setting '${key}' has no value. Pass --set ${key}=VALUE or set ${this.envName(key)}`,
-    );
+    const advice = this.#sources.howToSet ?? `Pass --set ${key}=VALUE or set ${this.envName(key)}`;
+    throw new ConfigError(`The setting '${key}' has no value. ${advice}`);
   }
 
   find(key: string): string | undefined {

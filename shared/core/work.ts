@@ -40,7 +40,9 @@ export interface Work {
   /** Set when it is run alone: how many processes have died holding it. */
   readonly crashes?: number | undefined;
   readonly caller?: Caller | undefined;
-  readonly timeout?: number | undefined;
+  readonly timeout: number;
+  /** Where an operator finds it if it is given up. */
+  readonly keptIn: string;
   /** Set when the body is bytes whose type is known. */
   readonly contentType?: string | undefined;
   /** Aborts when the work must stop, because another replica has it now. */
@@ -66,6 +68,8 @@ export type RunWork = (work: Work) => MaybePromise<void>;
 /** A stage's door, as a source sees it. */
 export interface Intake {
   readonly run: RunWork;
+  /** True while a task that runs alone keeps all other work out. */
+  isShut(): boolean;
   /** Runs the task while the stage does nothing else, so that a crash has one suspect. */
   alone(task: (run: RunWork) => Promise<void>): Promise<void>;
 }
@@ -88,6 +92,7 @@ export interface Source {
 export interface PartsQueue {
   /** Offers the parts again when their delay is over. */
   readonly source: Source;
+  readonly deadQueue: string;
   postpone(part: Output, delay: number, attempt: number): Promise<void>;
   bury(part: Output, failure: Failure): Promise<void>;
 }

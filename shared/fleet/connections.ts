@@ -38,6 +38,10 @@ export class Connections {
     return [...this.open.values()].every(({ connected }) => connected);
   }
 
+  get sendsStalled(): boolean {
+    return [...this.open.values()].some((connection) => 'stalled' in connection && connection.stalled);
+  }
+
   get requests(): Pick<Requester, 'pending' | 'lateReplies'> {
     return this.activeRequester ?? { pending: 0, lateReplies: 0 };
   }

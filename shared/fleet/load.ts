@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { ConfigError, DroverError, messageOf } from '../core/errors.ts';
+import { ConfigError, DroverError, framesOf, messageOf } from '../core/errors.ts';
 import type { Fleet } from './fleet.ts';
 
 /**
@@ -18,7 +18,11 @@ export async function loadFleet(file: string, engine: object): Promise<Fleet> {
     exported = await loader.import<Partial<Fleet> | undefined>(path, { default: true });
   } catch (cause) {
     if (cause instanceof DroverError) throw cause;
-    throw new ConfigError(`Cannot load ${path}: ${messageOf(cause)}`, { cause });
+    const reason = messageOf(cause)
+      .replace(/\nRequire stack:\n- (.*)[^]*/, ', which $1 imports')
+      .replace(/\s+/g, ' ');
+    const place = framesOf(cause).find((frame) => !/node_modules|node:/.test(frame));
+    throw new ConfigError(`Cannot load ${path}: ${reason}${place ? `, ${place.trim()}` : ''}`, { cause });
   }
   if (
     typeof exported?.name !== 'string' ||

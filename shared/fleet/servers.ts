@@ -80,7 +80,7 @@ export function chooseServers({ env, clock, broker, memoryByDefault }: ServerCho
     throw new ConfigError(
       stated
         ? `This version has no broker '${kind}'. ${choices}`
-        : `The URLs that are set imply the broker '${kind}', which this version does not have. Set RABBITMQ_URL, or pass --broker memory`,
+        : 'RABBITMQ_URL is not set, and this version has no other broker. Set it, or pass --broker memory',
     );
   }
   const url = env[known.variable];

@@ -21,7 +21,7 @@ async function readSettingsFile(path: string): Promise<Record<string, string>> {
   const { parse } = await import('yaml');
   try {
     // Every value stays the text that was written: 007 is not 7, and no is not false.
-    const document: unknown = parse(decodeText(readFileSync(path)), {
+    const document: unknown = parse(decodeText(readFileSync(path)).replace(/\r\n?/g, '\n'), {
       schema: 'failsafe',
       logLevel: 'error',
     });

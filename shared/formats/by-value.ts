@@ -1,3 +1,4 @@
+import { invalid } from '../core/errors.ts';
 import type { Codec, Content } from '../core/format.ts';
 import { andThen, type MaybePromise } from '../core/maybe-async.ts';
 import { asBuffer, isAsyncIterable } from '../core/values.ts';
@@ -8,14 +9,12 @@ import { bytesCodec, textCodec } from './plain.ts';
 
 export interface Encoded {
   readonly content: Content;
-  readonly contentType: string | undefined;
+  readonly contentType: string;
 }
-
-const NOTHING: Encoded = { content: new Uint8Array(), contentType: undefined };
 
 /** Encodes with the codec if there is one, and otherwise by the value: text, bytes, or else JSON. */
 export function encodeBody(body: unknown, codec?: Codec, knownType?: string): MaybePromise<Encoded> {
-  if (!codec && body === undefined) return NOTHING;
+  if (body === undefined) throw invalid('There is no body to send. Does a map return nothing?');
   const chosen = codec ?? codecFor(body);
   const contentType = (codec ? undefined : knownType) ?? chosen.contentType;
   return andThen(chosen.encode(body), (content) => ({ content, contentType }));

@@ -20,21 +20,27 @@ export function parseJson(text: string): unknown {
 
 /** A bigint becomes a string of its digits, which every JSON reader keeps exact. */
 export function stringifyJson(value: unknown): string {
-  let text: string | undefined;
   try {
-    text = JSON.stringify(value);
+    // What JSON would lose shows as an empty object, or throws. Only then is the slow way needed.
+    const text = JSON.stringify(value);
+    if (!text.includes('{}')) return text;
   } catch {
-    try {
-      text = JSON.stringify(value, (_, each: unknown) => (typeof each === 'bigint' ? each.toString() : each));
-    } catch (cause) {
-      throw invalid(`The body cannot be written as JSON: ${messageOf(cause).split('\n')[0] ?? ''}`, cause);
-    }
+    // The slow way says why.
   }
-  // JSON would write a Map, a Set or a generator as an empty object.
-  if ((text as string | undefined) === undefined || (text === '{}' && isSequence(value))) {
-    throw invalid(`The body cannot be written as JSON: it is ${kindOf(value)}`);
+  try {
+    const text = JSON.stringify(value, keepOrRefuse) as string | undefined;
+    if (text === undefined) throw new Error(`it is ${kindOf(value)}`);
+    return text;
+  } catch (cause) {
+    throw invalid(`The body cannot be written as JSON: ${messageOf(cause).split('\n')[0] ?? ''}`, cause);
   }
-  return text;
+}
+
+function keepOrRefuse(_: string, value: unknown): unknown {
+  if (typeof value === 'bigint') return value.toString();
+  const container = value instanceof Promise || (isSequence(value) && !Array.isArray(value));
+  if (container && Object.keys(value).length === 0) throw new Error(`it holds ${kindOf(value)}`);
+  return value;
 }
 
 const readJson = (bytes: Uint8Array): unknown => parseJson(decodeText(bytes));

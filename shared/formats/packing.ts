@@ -1,6 +1,6 @@
 import { invalid } from '../core/errors.ts';
 import type { Codec } from '../core/format.ts';
-import { andThen } from '../core/maybe-async.ts';
+import { andThen, isPending } from '../core/maybe-async.ts';
 import { asBuffer, isPlainObject, isSequence, kindOf } from '../core/values.ts';
 import { decodeText, whole } from './content.ts';
 import { parseJson } from './json.ts';
@@ -49,7 +49,7 @@ function prepare(value: unknown, depth: number): unknown {
   if (value instanceof Date) return tagged('date', inner(value.getTime()));
   if (value instanceof Map) return tagged('map', inner([...value]));
   if (value instanceof Set) return tagged('set', inner([...value]));
-  if (typeof value !== 'object' || isSequence(value))
+  if (typeof value !== 'object' || isSequence(value) || isPending(value))
     throw invalid(`The body cannot be stored: it holds ${kindOf(value)}`);
   // An instance of a class is kept as its data, as it would be on a JSON queue.
   return inner('toJSON' in value ? (value as { toJSON(): unknown }).toJSON() : { ...value });

@@ -35,6 +35,8 @@ export class QueueAccess {
   private constructor(
     private readonly connections: Connections,
     private readonly queue: QueueSpec,
+    /** The fleet has queues, and this is not one of them. */
+    readonly strange: boolean,
     private readonly codec: Codec | undefined,
     private readonly replyCodec: Codec | undefined,
   ) {}
@@ -48,6 +50,7 @@ export class QueueAccess {
     return new QueueAccess(
       connections,
       queue,
+      graph.fleet.routes.length > 0 && !endpoint,
       await open(endpoint?.format),
       await open(endpoint?.replyFormat),
     );

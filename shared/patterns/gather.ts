@@ -54,15 +54,9 @@ export const gather: Pattern<'gather'> = async ({ id: step, batch: name, options
   const hasBacklog = tools.backlogCheck(name);
   const every = Math.ceil(Math.min(5000, idle / 4));
 
-  const tick = async (anyOpen: boolean): Promise<number> => {
-    const backlog = anyOpen && (await hasBacklog());
-    const untilIdle = await outbox.tick({
-      idle,
-      patience: Math.max(patience, idle),
-      longestStep: 2 * every,
-      backlog,
-    });
-    return backlog ? every : untilIdle;
+  const tick = async (): Promise<number> => {
+    const backlog = (await outbox.count()).open > 0 && (await hasBacklog());
+    return outbox.tick({ idle, patience: Math.max(patience, idle), longestStep: 2 * every, backlog });
   };
   const describe = (group: FinishedGroup) => {
     const { headers, outer } = unpackOrigin(group.origin);

@@ -31,7 +31,7 @@ export interface SendOptions {
 /** A fleet in this process, on the memory broker and a virtual clock. Bodies pass through their formats. */
 export class TestFleet {
   /** Retries, timeouts and group deadlines follow it. */
-  readonly clock: VirtualClock = new VirtualClock(() => this.server.dispatching);
+  readonly clock: VirtualClock = new VirtualClock(() => this.underWay);
   /** Every line that the stages have logged. */
   readonly logs: Record<string, unknown>[] = [];
   private readonly server = new MemoryServer(this.clock);
@@ -42,7 +42,11 @@ export class TestFleet {
 
   constructor(fleet: Fleet, options: TestFleetOptions) {
     const { clock } = this;
-    const settings = new Settings({ fleet: fleet.name, overrides: options.settings });
+    const settings = new Settings({
+      fleet: fleet.name,
+      overrides: options.settings,
+      howToSet: 'Add it to the settings that testFleet is given',
+    });
     const log = jsonLogger('debug', {
       write: (line) => this.logs.push(JSON.parse(line) as Record<string, unknown>),
     });
@@ -77,7 +81,7 @@ export class TestFleet {
   /** Resolves when no message is on its way and no route is running. What waits for the clock goes on waiting. */
   async idle(): Promise<void> {
     do await nextTurn();
-    while (this.server.dispatching || this.worker.stages.some(({ inFlight }) => inFlight > 0));
+    while (this.underWay || this.worker.stages.some(({ inFlight }) => inFlight > 0));
   }
 
   /** The messages that wait in a queue, oldest first. They stay there. */
@@ -98,6 +102,14 @@ export class TestFleet {
   async stop(): Promise<void> {
     await this.worker.stop(0);
     await this.connections.close();
+  }
+
+  /** A message is on its way to a stage, or the disk has yet to answer. Neither takes any virtual time. */
+  private get underWay(): boolean {
+    return (
+      this.server.dispatching ||
+      process.getActiveResourcesInfo().some((kind) => /^(FSReq|CloseReq)/.test(kind))
+    );
   }
 
   /** A URI gets the contract that the fleet has for its queue. */

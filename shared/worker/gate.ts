@@ -11,13 +11,18 @@ export class Gate {
   private solitary = 0;
   private lastSolitary: Promise<void> = Promise.resolve();
 
+  /** A task has the stage to itself, or waits for that. Nothing else is admitted. */
+  get shut(): boolean {
+    return this.solitary > 0;
+  }
+
   /** `run` must not throw. */
   intake(limit: number, run: RunWork): Intake {
     const slots = new Semaphore(limit);
     const freeSlot = (): void => slots.release();
 
     const admit = (work: Work): MaybePromise<void> => {
-      if (this.solitary > 0) return this.lastSolitary.then(() => admit(work));
+      if (this.shut) return this.lastSolitary.then(() => admit(work));
       const running = run(work);
       if (running) this.admitted.add(running, freeSlot);
       else freeSlot();
@@ -26,6 +31,7 @@ export class Gate {
 
     return {
       run: (work) => slots.acquire()?.then(() => admit(work)) ?? admit(work),
+      isShut: () => this.shut,
       alone: (task) => {
         this.solitary++;
         const done = this.lastSolitary

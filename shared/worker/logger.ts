@@ -31,10 +31,13 @@ export async function stderrLogger(level: LogLevel): Promise<Logger> {
     destination: 2,
     sync: true,
     singleLine: true,
-    ignore: 'pid,stage',
+    ignore: 'pid,stage,stack',
     translateTime: 'SYS:HH:MM:ss',
-    messageFormat: ({ stage, msg }) =>
-      `${typeof stage === 'string' ? `[${stage}] ` : ''}${printable(String(msg))}`,
+    messageFormat: ({ stage, pid, msg, stack }) => {
+      const who = typeof stage === 'string' ? `[${stage} ${String(pid)}] ` : '';
+      const frames = typeof stack === 'string' ? [...stack.split('\n'), '   '] : [];
+      return [who + String(msg), ...frames].map(printable).join('\n');
+    },
   });
   return jsonLogger(level, readable);
 }

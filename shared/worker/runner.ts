@@ -1,6 +1,7 @@
 import { Bell } from '../core/clock.ts';
-import { codeOf, DroverError, messageOf, redact, Reject, Unavailable } from '../core/errors.ts';
+import { codeOf, DroverError, framesOf, messageOf, Reject, Unavailable } from '../core/errors.ts';
 import { contentTypeOf, type Exchange, type Processor } from '../core/exchange.ts';
+import { HEADER } from '../core/headers.ts';
 import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
 import type { RetryPolicy } from '../core/retry-policy.ts';
 import { Roster } from '../core/roster.ts';
@@ -93,7 +94,7 @@ export class Runner {
     if (!caller) return;
     unit.step = 'reply';
     const id = this.setup.outputId(unit);
-    await (ended
+    await (ended || message.body === undefined
       ? caller.answerNothing(id)
       : caller.answer({ id, message, contentType: contentTypeOf(unit) }));
   }
@@ -106,35 +107,69 @@ export class Runner {
   }
 
   private fail(unit: Unit, error: unknown): MaybePromise<void> {
-    const { work, step, caller, context } = unit;
-    const { policy, stage, batches } = this.setup;
+    const { work, caller, context } = unit;
+    const { policy } = this.setup;
     if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release(), error);
-
-    const reason = messageOf(error);
-    const fields = { step, attempt: work.attempt, ...stackOf(error) };
-    const announce = (): Promise<void> =>
-      this.persist(unit, async () => {
-        await batches?.failed(unit, reason);
-        unit.step = 'reply';
-        await caller?.answerError(this.setup.outputId(unit), error);
-      });
 
     // The caller's own policy decides what happens next.
     if (caller && !policy.stated && codeOf(error) !== 'DROVER_POISON') {
-      context.log[error instanceof Reject ? 'debug' : 'warn'](fields, `Answered with an error: ${reason}`);
-      return this.settle(unit, 'failed', () => announce().then(() => work.complete()), error);
+      const level = error instanceof Reject ? 'debug' : 'warn';
+      context.log[level](logFields(unit, error), `Answered with an error: ${messageOf(error)}`);
+      return this.settle(unit, 'failed', () => this.announce(unit, error).then(() => work.complete()), error);
     }
 
+    const retry =
+      error instanceof Unavailable || (!(error instanceof Reject) && work.attempt < policy.attempts);
+    return (retry ? this.postpone(unit, error) : this.bury(unit, error)).then(
+      (outcome) => this.record(unit, outcome, error),
+      (cause: unknown) => {
+        this.record(unit, 'released', error);
+        if (!(cause instanceof Reject)) throw cause;
+        // No copy can be made. A part then fails its whole input, with the part's own error.
+        context.log.warn(`Cannot keep it apart: ${messageOf(cause)}`);
+        throw error;
+      },
+    );
+  }
+
+  private async postpone(unit: Unit, error: unknown): Promise<Outcome> {
+    const { work, context } = unit;
     const outage = error instanceof Unavailable;
-    if (outage || (!(error instanceof Reject) && work.attempt < policy.attempts)) {
-      const delay = policy.delayAfter(outage ? 1 : work.attempt);
-      context.log.warn({ ...fields, delay }, `Will retry: ${reason}`);
-      return this.settle(unit, 'retried', () => work.postpone(delay, work.attempt + (outage ? 0 : 1)), error);
+    const delay = this.setup.policy.delayAfter(outage ? 1 : work.attempt);
+    try {
+      await this.persist(unit, () => work.postpone(delay, work.attempt + (outage ? 0 : 1)));
+    } catch (cause) {
+      // The copy for the retry is too large. A dead letter has ways to be made smaller.
+      if (cause instanceof Reject) return this.bury(unit, error);
+      throw cause;
     }
+    context.log.warn({ ...logFields(unit, error), delay }, `Will retry: ${messageOf(error)}`);
+    return 'retried';
+  }
 
-    context.log[error instanceof Reject ? 'warn' : 'error'](fields, `Dead-lettered: ${reason}`);
-    const failure = { stage, step, error: reason, code: codeOf(error) ?? 'ERROR', attempts: work.attempt };
-    return this.settle(unit, 'dead', () => work.bury(failure, announce), error);
+  private async bury(unit: Unit, error: unknown): Promise<Outcome> {
+    const { work, step, context } = unit;
+    const fields = { ...logFields(unit, error), keptIn: work.keptIn };
+    const reason = messageOf(error);
+    const failure = {
+      stage: this.setup.stage,
+      step,
+      error: reason,
+      code: codeOf(error) ?? 'ERROR',
+      attempts: work.attempt,
+    };
+    await this.persist(unit, () => work.bury(failure, () => this.announce(unit, error)));
+    context.log[error instanceof Reject ? 'warn' : 'error'](fields, `Given up: ${reason}`);
+    return 'dead';
+  }
+
+  /** Tells the unit's batch and its caller that it has failed. */
+  private announce(unit: Unit, error: unknown): Promise<void> {
+    return this.persist(unit, async () => {
+      await this.setup.batches?.failed(unit, messageOf(error));
+      unit.step = 'reply';
+      await unit.caller?.answerError(this.setup.outputId(unit), error);
+    });
   }
 
   /** Makes the ending durable, waiting out any outage, and only then counts it. */
@@ -144,21 +179,8 @@ export class Runner {
     end: () => MaybePromise<void>,
     error?: unknown,
   ): MaybePromise<void> {
-    const record = (actual: Outcome): void => {
-      this.running.remove(unit, unit.slot);
-      const seconds = (performance.now() - unit.startedAt) / 1000;
-      const { stage, observer } = this.setup;
-      observer?.settled({
-        stage,
-        kind: unit.work.kind,
-        outcome: actual,
-        seconds,
-        message: unit.message,
-        error,
-      });
-    };
     const unsettled = (cause: unknown): never => {
-      record('released');
+      this.record(unit, 'released', error);
       throw cause;
     };
     let ending: MaybePromise<void>;
@@ -167,8 +189,15 @@ export class Runner {
     } catch (cause) {
       return unsettled(cause);
     }
-    if (!isPending(ending)) return record(outcome);
-    return this.persist(unit, end, ending).then(() => record(outcome), unsettled);
+    if (!isPending(ending)) return this.record(unit, outcome, error);
+    return this.persist(unit, end, ending).then(() => this.record(unit, outcome, error), unsettled);
+  }
+
+  private record(unit: Unit, outcome: Outcome, error: unknown): void {
+    const { stage, observer } = this.setup;
+    this.running.remove(unit, unit.slot);
+    const seconds = (performance.now() - unit.startedAt) / 1000;
+    observer?.settled({ stage, kind: unit.work.kind, outcome, seconds, message: unit.message, error });
   }
 
   /** Repeats an effect through an outage, for as long as the work is still this process's to settle. */
@@ -187,9 +216,8 @@ export class Runner {
   }
 }
 
-/** Where a fault in the user's code is. Drover's own errors say enough without it. */
-function stackOf(error: unknown): { stack?: string } {
-  if (!(error instanceof Error) || error instanceof DroverError) return {};
-  const frames = error.stack?.split('\n').filter((line) => line.startsWith('    at '));
-  return frames ? { stack: redact(frames.slice(0, 5).join('\n')) } : {};
+/** Only a fault in the user's code gets a stack. Drover's own errors say enough without one. */
+function logFields({ step, work }: Unit, error: unknown): object {
+  const stack = error instanceof DroverError ? undefined : framesOf(error).join('\n') || undefined;
+  return { step, attempt: work.attempt, file: work.headers[HEADER.fileName], stack };
 }

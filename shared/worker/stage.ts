@@ -3,6 +3,8 @@ import type { Logger } from '../core/context.ts';
 import { ConfigError, ignore, messageOf, Unavailable } from '../core/errors.ts';
 import type { Exchange, Processor } from '../core/exchange.ts';
 import { derivedId } from '../core/ids.ts';
+import { once } from '../core/maybe-async.ts';
+import type { Poller } from '../core/poller.ts';
 import { retryPolicy } from '../core/retry-policy.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import type { RunWork, Source } from '../core/work.ts';
@@ -39,6 +41,8 @@ export class Stage {
   /** The route's own source is first. */
   private readonly feeds: { source: Source; processor: Processor }[] = [];
   private runner: Runner | undefined;
+  private batches: BatchReporter | undefined;
+  private stallReports: Poller | undefined;
 
   constructor(
     readonly route: RouteDefinition,
@@ -49,12 +53,8 @@ export class Stage {
     this.resources = new Resources({ log: this.log, settings: environment.graph.settings });
   }
 
-  get opened(): boolean {
-    return this.runner !== undefined;
-  }
-
   get ready(): boolean {
-    return this.opened && this.feeds.every(({ source }) => source.ready);
+    return this.runner !== undefined && this.feeds.every(({ source }) => source.ready);
   }
 
   get inFlight(): number {
@@ -73,7 +73,10 @@ export class Stage {
   }
 
   async start(): Promise<void> {
+    const { connections, clock } = this.environment;
     const gate = new Gate();
+    const isStalled = (): boolean => gate.shut || (this.inFlight > 0 && connections.sendsStalled);
+    this.stallReports = this.batches?.reportStalls(isStalled, { clock, log: this.log });
     await Promise.all(
       this.feeds.map(async ({ source, processor }) =>
         source.start(gate.intake(source.concurrency, this.runnerFor(processor))),
@@ -82,15 +85,16 @@ export class Stage {
   }
 
   /** Takes no more work, and waits for what it has. */
-  async drain(): Promise<void> {
-    await Promise.all(this.feeds.map(({ source }) => source.stop()));
-  }
+  readonly drain = once(() => Promise.all(this.feeds.map(({ source }) => source.stop())));
 
+  /** Gives up what is running. Its sources stop too, or they would take work only to hand it back. */
   interrupt(): void {
+    this.drain().catch(ignore);
     this.runner?.interrupt();
   }
 
   close(): Promise<void> {
+    void this.stallReports?.stop();
     return this.resources.close();
   }
 
@@ -121,14 +125,14 @@ export class Stage {
 
     const policy = retryPolicy(route.retry, settings);
     const duties = plan.dutiesOf(route);
-    const batches = duties.carries.size > 0 ? new BatchReporter(stage, duties, await store()) : undefined;
+    this.batches = duties.carries.size > 0 ? new BatchReporter(stage, duties, await store()) : undefined;
     const source = await openSource(route.from, services);
     const outputId = ({ path, step, message }: Exchange, part?: number): string =>
       derivedId(stage, source.name, part === undefined ? path + step : `${path}${step}#${part}`, message.id);
     const runner = new Runner({
       stage,
       policy,
-      batches,
+      batches: this.batches,
       observer,
       outputId,
       clock,

@@ -23,7 +23,7 @@ export class Unit implements Exchange {
   ended: Exchange['ended'];
   encoded: Exchange['encoded'];
   readonly context: Context;
-  readonly timeout: number | undefined;
+  readonly timeout: number;
   readonly startedAt = performance.now();
   /** Its place among the runner's units. */
   slot = -1;
@@ -78,26 +78,23 @@ export class Unit implements Exchange {
   /** Waits for the route, or until the unit is given up: by its timeout, its caller's deadline or a lost lease. */
   watch(running: PromiseLike<void>): Promise<void> {
     const { clock } = this.scope;
-    const { revoked, caller, timeout = Infinity } = this.work;
+    const { revoked, caller, timeout } = this.work;
     const deadline = caller?.address.deadline;
     const limit = deadline === undefined ? timeout : Math.max(0, Math.min(timeout, deadline - clock.now()));
 
     return new Promise((resolve, reject) => {
-      const cancelTimer =
-        limit === Infinity
-          ? undefined
-          : clock.after(limit, () => {
-              this.giveUp(
-                new DroverError('DROVER_TIMEOUT', `The route did not finish within ${formatDuration(limit)}`),
-              );
-            });
+      const cancelTimer = clock.after(limit, () => {
+        this.giveUp(
+          new DroverError('DROVER_TIMEOUT', `The route did not finish within ${formatDuration(limit)}`),
+        );
+      });
       const fail = (this.stopWaiting = (reason: Error): void => {
-        cancelTimer?.();
+        cancelTimer();
         reject(reason);
       });
       revoked?.addEventListener('abort', () => this.giveUp(revoked.reason as Error));
       running.then(() => {
-        cancelTimer?.();
+        cancelTimer();
         resolve();
       }, fail);
     });

@@ -1,7 +1,6 @@
 import { type Clock, systemClock, within } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
 import { formatDuration } from '../core/duration.ts';
-import { ignore } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import { BatchPlan } from '../fleet/batch-plan.ts';
@@ -36,7 +35,6 @@ export class Worker {
   readonly stages: readonly Stage[];
   readonly connections: Connections;
   private readonly graph: FleetGraph;
-  private starting: Promise<void> | undefined;
   private stopping: Promise<void> | undefined;
   private started = false;
 
@@ -59,7 +57,7 @@ export class Worker {
   /** No stage takes work until all have passed their checks. If it fails, nothing is left open. */
   async start(): Promise<void> {
     try {
-      await (this.starting = this.openAndStart());
+      await this.openAndStart();
       this.started = true;
     } catch (error) {
       if (this.stopping) return;
@@ -95,8 +93,6 @@ export class Worker {
   }
 
   private async drain(): Promise<void> {
-    // A source that is half way through subscribing cannot be cancelled. One that has not begun never will.
-    if (this.stages.every(({ opened }) => opened)) await this.starting?.catch(ignore);
     for (const wave of this.graph.stopOrder(this.stages.map(({ route }) => route))) {
       await Promise.all(
         this.stages.filter(({ route }) => wave.includes(route)).map((stage) => stage.drain()),

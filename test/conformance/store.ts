@@ -336,6 +336,14 @@ export function storeConformance(name: string, dial: () => Promise<StateStore>):
       expect(await emitAll(store)).toMatchObject([{ completedBy: 'idle', missing: [0] }]);
     });
 
+    it('is not idle while a stage reports a stall', async () => {
+      const store = await opened(1);
+      await store.stall(LONG);
+      await outlastsIdle(store);
+      await store.stall(1);
+      await ticksUntilReady(store, () => store.tick(watch()));
+    });
+
     it('does not count the time for which nobody watched', async () => {
       const store = await opened(1);
       await store.tick(watch({ longestStep: 5 }));

@@ -42,7 +42,9 @@ describe('publish and browse', () => {
     const result = await run(['publish', 'q'], { input: `${range(1500).join('\n')}\n{oops\n1\n` });
     expect(result).toMatchObject({
       code: 1,
-      stderr: expect.stringMatching(/^drover: Line 1501: .*not valid JSON.*Sent: 1,500 messages\n$/),
+      stderr: expect.stringMatching(
+        /^Note: no route .* 'q'\.\ndrover: Line 1501: .*not valid JSON.*Sent: 1,500 messages\n$/,
+      ),
     });
     expect(await rig.depth('q')).toBe(1500);
   });
@@ -101,6 +103,7 @@ describe('a failure', () => {
     [2, 'It takes a whole number', ['up', '--scale', 'price=many']],
     [2, "Drover's own", ['publish', 'q', '-H', 'drover_batch=1']],
     [1, 'No broker is set', ['browse', 'q']],
+    [1, 'exist only inside one process', ['publish', 'q', '--body=1', '--broker=memory']],
     [1, 'There is no fleet file', ['up', '--fleet', 'nowhere.ts']],
     [1, 'must have a fleet as its default export', ['up', '--fleet', 'topology/queues.ts']],
   ])('exits with %i and says: %s', async (code, message, args) => {

@@ -105,4 +105,40 @@ describe('when RabbitMQ', () => {
       ),
     );
   });
+
+  it('blocks publishers, a batch is not idle and a request uses no attempt', async () => {
+    const [rig, held] = [await createRig(servers()), latch()];
+    const worker = await rig.start([
+      route('split')
+        .from<number[]>('queue:in')
+        .split(({ body }) => body, { batch: 'b' })
+        .to('queue:work'),
+      route('work')
+        .from('queue:work')
+        .tap(() => held.opened)
+        .to('queue:join'),
+      route('join')
+        .from('queue:join')
+        .gather('b', { idle: '10s' })
+        .map(({ body }) => body.completedBy)
+        .to('queue:out'),
+      route('ask')
+        .from('queue:ask')
+        .retry({ attempts: 1 })
+        .tap(() => held.opened)
+        .request('queue:echo', { timeout: '2s' })
+        .to('queue:answers'),
+      route('echo').from('queue:echo'),
+    ]);
+    await Promise.all([rig.send('in', range(20)), rig.send('ask', 'question')]);
+    await until(() => worker.stages[1]?.inFlight === 20 && worker.stages[3]?.inFlight === 1);
+    const pastIdle = Date.now() + 13_000;
+
+    await rabbit.ctl('set_vm_memory_high_watermark', '0');
+    held.open();
+    await until(() => Date.now() > pastIdle);
+    await rabbit.ctl('set_vm_memory_high_watermark', '0.4');
+    expect((await (await rig.listen('out')).take(1))[0].body).toBe('batch');
+    expect((await (await rig.listen('answers')).take(1))[0].body).toBe('question');
+  });
 });

@@ -54,7 +54,7 @@ describe('a worker', () => {
     };
     for (const [series, value] of Object.entries(expected))
       await until(async () => (await metric(admin, series)) === value, `${series} ${value}`);
-    expect(await worker.logged('Dead-lettered')).toMatchObject({
+    expect(await worker.logged('Given up')).toMatchObject({
       level: 'error',
       stage: 'relay',
       messageId: 'm1',

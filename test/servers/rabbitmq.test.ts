@@ -87,13 +87,43 @@ describe('queues on RabbitMQ', () => {
     const dead = `${rig.prefix}in.dead`;
     await channel.assertQueue(dead, { maxLength: 1, arguments: { 'x-overflow': 'reject-publish' } });
     await rig.send('in.dead', 'in the way');
-    const worker = await rig.start([route('work').from('queue:in')]);
+    const worker = await rig.start([route('work').from('queue:in')], { callTimeout: 2000 });
     await rig.send('in', Buffer.from('{broken'));
     await until(() => rig.logs.some(({ msg }) => msg.startsWith('Cannot settle it yet')));
     expect([worker.stages[0]?.inFlight, rig.settled]).toEqual([1, []]);
     await channel.purgeQueue(dead);
     await until(() => rig.count('dead') === 1);
     expect(await channel.get(dead)).toMatchObject({ content: Buffer.from('{broken') });
+  });
+
+  it('slow the source when they are full, and repeat no earlier step', async () => {
+    const [rig, channel] = [await createRig(realServers()), await foreignChannel()];
+    await channel.assertQueue(`${rig.prefix}full`, {
+      maxLength: 5,
+      arguments: { 'x-overflow': 'reject-publish' },
+    });
+    for (const number of range(30)) await rig.send('in', number);
+    const worker = await rig.start([
+      route('work').from('queue:in', { concurrency: 10 }).to('queue:audit').to('queue:full'),
+    ]);
+    await until(async () => worker.connections.sendsStalled && (await rig.depth('audit')) === 15);
+    expect(await rig.depth('in')).toBe(15);
+    await (await rig.listen('full')).take(30);
+    expect([await rig.depth('audit'), rig.count('retried')]).toEqual([30, 0]);
+  });
+
+  it('keep a message whose headers leave no room for a retry or a reason', async () => {
+    const rig = await createRig(realServers());
+    const headers = { big: 'x'.repeat(65_515) };
+    await rig.start([
+      route('work')
+        .from('queue:in')
+        .tap(() => Promise.reject(new Error('no'))),
+    ]);
+    await rig.send('in', 1, { headers });
+    expect(await (await rig.listen('in.dead')).take(1)).toMatchObject([
+      { headers: { drover_wrapped: true, drover_error: 'no' }, body: { headers, body: Buffer.from('1') } },
+    ]);
   });
 
   it('refuse headers that AMQP cannot hold, and confirm later sends rightly', async () => {

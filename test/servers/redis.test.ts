@@ -81,6 +81,7 @@ describe('the Redis store', () => {
     ]);
     const admin = new Redis(server.url);
     onTestFinished(() => (admin.disconnect(), server.dispose()));
+    await expect(connect(server.url)).rejects.toThrow('only part of a Redis Cluster');
     await admin.cluster('ADDSLOTSRANGE', 0, 16_383);
     await until(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'));
 
@@ -103,6 +104,21 @@ describe('the Redis store', () => {
       'drover:v1:{shop:aggregate:stage/step}:state',
       'drover:v1:{shop:batch:orders}:state',
     ]);
+  });
+
+  it('can emit, and so make room, when it is full', async () => {
+    const server = await startRedis();
+    const admin = new Redis(server.url);
+    onTestFinished(() => (admin.disconnect(), server.dispose()));
+    const groups = (await connect(server.url)).aggregates('a');
+    for (const number of range(6)) await groups.add(entry(number));
+    await groups.claim(1, 1);
+    await admin.config('SET', 'maxmemory', '1');
+
+    const abandoned = await until(() => groups.reclaim(60_000));
+    expect(await groups.renew(abandoned, 60_000)).toBe(true);
+    await groups.finish(abandoned, 1);
+    expect(await emitAll(groups)).toMatchObject([{ parts: ['3', '4', '5'] }]);
   });
 
   it('names a server that refuses it, without the password', async () => {

@@ -95,10 +95,19 @@ describe('aggregate', () => {
     expect(emissions).toEqual(range(3).map(() => ({ ...emissions[0], body: [1, 2] })));
     expect(t.logs.at(-1)).toMatchObject({
       level: 'error',
-      msg: 'Dead-lettered: down',
+      msg: 'Given up: down',
+      keptIn: expect.stringContaining('parked'),
       step: 'tap2',
       attempt: 3,
     });
+  });
+
+  it('times out an emission that never ends', async () => {
+    const hang = vi.fn().mockReturnValueOnce(new Promise(() => undefined));
+    const t = await started([input.aggregate({ size: 1, timeout: '1m' }).tap(hang).to('queue:out')]);
+    await t.send('queue:in', 1);
+    await t.clock.advance('61s');
+    expect(await t.bodies('queue:out')).toEqual([[1]]);
   });
 
   it.each([

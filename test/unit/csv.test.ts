@@ -73,6 +73,12 @@ describe('writing CSV', () => {
     );
   });
 
+  it('drops no column in silence', async () => {
+    await expect(write([{ a: 1 }, { a: 2, b: 3 }])).rejects.toThrow(
+      "A row has 'b', which the first row lacks",
+    );
+  });
+
   it('writes what reads back the same', async () => {
     const field = fc
       .string({ unit: fc.constantFrom('a', 'é', ',', ';', '"', '\n', '\r', ' ') })

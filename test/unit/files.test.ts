@@ -59,13 +59,24 @@ describe('reading a folder', () => {
     expect(seen).toEqual([false, false, false, true, false]);
   });
 
-  it('leaves a file that has not settled', async () => {
-    const { inbox, from, holds, rig } = await setUp();
-    drop(inbox, 'growing.txt', 'a');
-    const worker = await rig.start([from({ settle: '1h' })]);
-    await worker.stop();
-    await holds('done', 0);
+  it('leaves a file for as long as it grows', async () => {
+    const inbox = tempFolder();
+    const t = await started([
+      route('read')
+        .from(`file:${inbox}`)
+        .map(({ body }) => body.text())
+        .to('queue:out'),
+    ]);
+    for (const piece of 'abcdef') {
+      appendFileSync(join(inbox, 'growing.txt'), piece);
+      await t.clock.advance(900);
+    }
     expect(filesIn(inbox)).toEqual(['growing.txt']);
+    await t.clock.advance('1s');
+    expect([await t.bodies('queue:out'), filesIn(join(inbox, 'done'))]).toEqual([
+      ['abcdef'],
+      ['growing.txt'],
+    ]);
   });
 
   it('treats the same file dropped twice as two messages, and keeps both', async () => {
@@ -154,6 +165,28 @@ describe('reading a folder', () => {
     await until(() => rig.settled.length === 1);
     await holds('failed', 2);
     expect(readFileSync(join(inbox, 'failed/a.txt.error.txt'), 'utf8')).toContain('went from 5 to 9 bytes');
+  });
+
+  it('moves a failed file whose name leaves no room for a suffix', async () => {
+    const { inbox, from, rig } = await setUp();
+    await rig.start([
+      from({ timeout: 20 })
+        .retry({ attempts: 1 })
+        .tap(() => latch().opened),
+    ]);
+    drop(inbox, `${'é'.repeat(125)}.txt`, '');
+    await until(() => rig.count('dead') === 1);
+    expect(filesIn(join(inbox, 'failed'))).toEqual([
+      `${'é'.repeat(115)}.txt`,
+      `${'é'.repeat(115)}.txt.error.txt`,
+    ]);
+    expect(rig.logs).toMatchObject([
+      {
+        msg: expect.stringContaining('within 20ms'),
+        file: `${'é'.repeat(125)}.txt`,
+        keptIn: join(inbox, 'failed'),
+      },
+    ]);
   });
 
   it("keeps a rejected part in the stage's own dead letters", async () => {

@@ -27,7 +27,8 @@ describe('json, text and bytes', () => {
     const circular: any = {};
     circular.self = circular;
     expect(encode({ id: 2n ** 63n })).toEqual(Buffer.from('{"id":"9223372036854775808"}'));
-    for (const value of [undefined, new Set([1]), circular])
+    expect(encode({ empty: {}, gone: undefined })).toEqual(Buffer.from('{"empty":{}}'));
+    for (const value of [undefined, { nested: new Set([1]) }, [Promise.resolve(1)], circular])
       expect(() => encode(value)).toThrow(rejection('cannot be written as JSON'));
   });
 
@@ -160,7 +161,9 @@ describe('stored values', () => {
     fc.assert(
       fc.property(
         anything.filter((value) => !holdsNegativeZero(value)),
-        (value) => expect(unpack(pack(value))).toEqual(value),
+        (value) => {
+          expect(unpack(pack(value))).toEqual(value);
+        },
       ),
       { seed: 1, numRuns: 1000 },
     );

@@ -83,7 +83,7 @@ describe('requests', () => {
         .from('queue:odd')
         .map(() => new Map([[1, 2]])),
     ]);
-    await expect(t.request('queue:odd', 1)).rejects.toThrow('cannot be written as JSON: it is a Map');
+    await expect(t.request('queue:odd', 1)).rejects.toThrow('cannot be written as JSON: it holds a Map');
   });
 
   it('are answered by the stage behind a forward, and never by the one behind a to', async () => {

@@ -57,6 +57,21 @@ describe('retries', () => {
     expect((await t.messages('queue:out'))[0]?.headers).toEqual({});
   });
 
+  it.each([
+    [Object.assign(new Error(), { message: ['a', 'b'], stack: 1 }), "[ 'a', 'b' ]"],
+    [{ code: 5 }, '{ code: 5 }'],
+    [Object.create(null), '[Object: null prototype] {}'],
+    [undefined, 'undefined'],
+  ])('end with a readable reason, whatever is thrown: %#', async (thrown, reason) => {
+    const t = await started([
+      input.retry({ attempts: 1 }).tap(() => {
+        throw thrown;
+      }),
+    ]);
+    await t.feed('queue:in', 1);
+    expect((await t.messages('queue:in.dead'))[0]?.headers.drover_error).toBe(reason);
+  });
+
   it('use up no attempt in an outage', async () => {
     let failures = 0;
     const t = await started([

@@ -14,7 +14,7 @@ import { tempFolder } from '../support/basics.ts';
 describe('settings', () => {
   it('come from the flag, the environment, the profile, the base file and the default, in that order', async () => {
     const folder = tempFolder();
-    writeFileSync(join(folder, 'settings.yaml'), '\ufeffa: base\r\nb:\r\n  c: base\r\nd: base\r\ne: 007\r\n');
+    writeFileSync(join(folder, 'settings.yaml'), '\ufeffa: base\r\nb:\r\n  c: base\r\nd: base\re: 007\r');
     writeFileSync(
       join(folder, 'settings.eu.yaml'),
       Buffer.from('\ufeffa: profile\nb.c: profile\nd: no', 'utf16le'),
@@ -30,7 +30,9 @@ describe('settings', () => {
       'flag env no 007 x:y  h z',
     );
     expect(() => settings.fill('{{env:NONE}}')).toThrow('The environment variable NONE is not set');
-    expect(() => settings.get('constructor')).toThrow('has no value');
+    expect(() => settings.get('constructor')).toThrow(
+      'has no value. Pass --set constructor=VALUE or set MY_SHOP_CONSTRUCTOR',
+    );
     expect(JSON.stringify(settings)).toBe('{}');
   });
 
@@ -104,6 +106,6 @@ describe('the choice of broker', () => {
     expect(() => choose({})).toThrow('No broker is set');
     expect(() => choose({}, 'rabbitmq', true)).toThrow('needs RABBITMQ_URL');
     expect(() => choose({ RABBITMQ_URL: 'x', ACTIVEMQ_URL: 'y' })).toThrow('Choose one with --broker');
-    expect(() => choose({ REDIS_URL: 'y' }, undefined, true)).toThrow("imply the broker 'bullmq'");
+    expect(() => choose({ REDIS_URL: 'y' }, undefined, true)).toThrow('RABBITMQ_URL is not set');
   });
 });

@@ -1,9 +1,10 @@
 import { Reject, route } from 'drover';
 import { describe, expect, it } from 'vitest';
 import { MemoryServer } from '../../shared/brokers/memory/server.ts';
-import { systemClock } from '../../shared/core/clock.ts';
+import { sleep, systemClock } from '../../shared/core/clock.ts';
 import { memoryServers } from '../../shared/fleet/servers.ts';
-import { range } from '../support/basics.ts';
+import { hold } from '../conformance/broker.ts';
+import { range, started } from '../support/basics.ts';
 import { createRig } from '../support/rig.ts';
 import { latch, until } from '../support/until.ts';
 
@@ -42,6 +43,65 @@ describe('a message that takes its worker down', () => {
       expect(done.size).toBe(39);
     },
   );
+});
+
+describe('a suspect, which runs alone,', () => {
+  const suspect = { headers: { drover_crashes: 2 } };
+
+  it('can finish more groups than may wait', async () => {
+    const rig = await createRig(memoryServers(systemClock));
+    await rig.send('in.suspect', range(2000), suspect);
+    await rig.start([
+      route('work')
+        .from<number[]>('queue:in')
+        .split(({ body }) => body)
+        .aggregate({ size: 1 }),
+    ]);
+    await until(() => rig.count('completed', 'emission') === 2000);
+    expect(rig.count('retried', 'part')).toBe(0);
+  });
+
+  it('is the last to be taken when its worker is stopped', async () => {
+    const rig = await createRig(memoryServers(systemClock));
+    for (const number of range(5)) await rig.send('in.suspect', number, suspect);
+    const entered = latch();
+    const worker = rig.create([
+      route('work')
+        .from('queue:in')
+        .tap(() => (entered.open(), never())),
+    ]);
+    void worker.start();
+    await entered.opened;
+    await worker.stop(0);
+    const { take } = await hold(rig.broker, rig.spec('in.suspect'));
+    expect((await take(5)).map(({ redelivered }) => redelivered)).toEqual([true, false, false, false, false]);
+  });
+
+  it('does not make the batches behind it idle', async () => {
+    const t = await started([
+      route('split')
+        .from<number[]>('queue:in')
+        .split(({ body }) => body, { batch: 'b' })
+        .to('queue:work'),
+      route('work')
+        .from('queue:work')
+        .tap(({ body }) => (body as unknown) === 'slow' && sleep(t.clock, 60_000))
+        .filter(({ body }) => typeof body === 'number')
+        .to('queue:join'),
+      route('join')
+        .from('queue:join')
+        .gather('b', { idle: '10s' })
+        .map(({ body }) => body.completedBy)
+        .to('queue:out'),
+    ]);
+    await t.send('queue:work.suspect', 'slow');
+    await t.clock.advance('6s');
+    await t.send('queue:in', range(3));
+    await t.clock.advance('30s');
+    expect(await t.bodies('queue:out')).toEqual([]);
+    await t.clock.advance('30s');
+    expect(await t.bodies('queue:out')).toEqual(['batch']);
+  });
 });
 
 describe('back-pressure', () => {

@@ -67,13 +67,13 @@ describe('split', () => {
     expect(again).toEqual(first);
   });
 
-  it('fails the whole input if a failed part cannot be kept', async () => {
-    const t = await started([
-      input.split(() => [() => 'a function']).tap(() => Promise.reject(new Reject('no'))),
-    ]);
-    await t.feed('queue:in', 'whole');
+  it("fails the whole input, with the part's own error, if a failed part cannot be stored", async () => {
+    const handler = vi.fn().mockRejectedValueOnce(new Error('once')).mockRejectedValue(new Reject('never'));
+    const t = await started([input.split(() => [() => 'a function']).tap(handler)]);
+    await t.send('queue:in', 'whole');
+    await t.clock.advance('1s');
     expect(await t.messages('queue:in.dead')).toMatchObject([
-      { body: 'whole', headers: { drover_error: 'The body cannot be stored: it holds a function' } },
+      { body: 'whole', headers: { drover_error: 'never', drover_attempts: 2 } },
     ]);
   });
 

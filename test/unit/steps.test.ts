@@ -118,6 +118,14 @@ describe('steps', () => {
     expect((await t.bodies('queue:plain'))[3]).toEqual(Buffer.from([0, 255]));
   });
 
+  it('send nothing for a map that forgot to return', async () => {
+    const t = await started([numbers.map(() => undefined).to('queue:out')]);
+    await t.feed('queue:in', 1);
+    expect((await t.messages('queue:in.dead'))[0]?.headers.drover_error).toContain(
+      'Does a map return nothing?',
+    );
+  });
+
   it('open resources before the first message, and close them after the last', async () => {
     const close = vi.fn();
     const factor = resource(({ settings }) => Promise.resolve(Number(settings.get('factor'))), close);
@@ -149,7 +157,7 @@ describe('steps', () => {
     ["'out' is not an endpoint: it needs a scheme", numbers.to('out')],
     ['"amq.x" cannot name a queue', numbers.to('queue:amq.x')],
     [
-      "Step 'to1': The setting 'a.b' has no value. Pass --set a.b=VALUE or set TEST_A_B",
+      "Step 'to1': The setting 'a.b' has no value. Add it to the settings that testFleet is given",
       numbers.choice((c) => c.otherwise((b) => b.to('queue:{{a.b}}'))),
     ],
     ["retry: option 'delay' must be a duration", numbers.retry({ delay: '1 minute' as any })],

@@ -21,6 +21,7 @@ const CROWDED_WAIT = 1000;
 /** One connection to queues in this process. Nothing in it outlives the process. */
 export class MemoryBroker implements Broker {
   connected = true;
+  readonly stalled = false;
   private readonly held = new Map<Stored, MemoryQueue>();
   private readonly cleanups = new Set<() => void>();
 

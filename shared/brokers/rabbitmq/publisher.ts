@@ -42,6 +42,10 @@ export class Publisher {
     this.sweeper = setInterval(this.rejectOverdue, Math.min(1000, this.link.callTimeout / 4)).unref();
   }
 
+  get stalled(): boolean {
+    return this.link.stalled || this.link.current?.blockedBy !== undefined;
+  }
+
   /** Resolves at the confirm. `unroutable` takes over if the queue turns out to be gone. */
   publish(
     queue: string,
@@ -75,8 +79,11 @@ export class Publisher {
         }
         const slot = this.unconfirmed.add(entry);
       });
-    const session = this.link.current;
-    return session && !session.blockedBy ? write(session) : this.unblockedSession(deadline).then(write);
+    const attempt = (): Promise<void> => {
+      const session = this.link.current;
+      return session && !session.blockedBy ? write(session) : this.unblockedSession(deadline).then(write);
+    };
+    return attempt().catch((error: unknown) => this.link.repeat(attempt, error, deadline));
   }
 
   async close(): Promise<void> {

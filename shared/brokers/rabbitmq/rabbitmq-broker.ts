@@ -70,6 +70,10 @@ export class RabbitMqBroker implements Broker {
     return this.link.current !== undefined && this.publisher.link.current !== undefined;
   }
 
+  get stalled(): boolean {
+    return this.publisher.stalled;
+  }
+
   declare(queue: QueueSpec, delay?: number): Promise<void> {
     const target = rabbitQueue(queue, delay);
     return entryOf(this.declaring, target.name, async () => {

@@ -47,12 +47,20 @@ export async function tryLink(source: string, path: string): Promise<boolean> {
  */
 export async function linkUnderFreeName(source: string, wanted: string): Promise<string> {
   const { ino } = await stat(source, { bigint: true });
-  const { dir, name, ext } = parse(wanted);
+  const { dir, base } = parse(wanted);
+  const { name, ext } = parse(shortened(base));
   for (let number = 1; ; number++) {
-    const path = number === 1 ? wanted : format({ dir, name: `${name}-${number}`, ext });
+    const path = format({ dir, name: number === 1 ? name : `${name}-${number}`, ext });
     if ((await tryLink(source, path)) || (await ifPresent(stat(path, { bigint: true })))?.ino === ino) {
       await syncFolder(dirname(path));
       return path;
     }
   }
+}
+
+/** A name may have 255 bytes. This leaves room for a number and for `.error.txt`, by cutting out the middle. */
+function shortened(name: string): string {
+  const characters = Array.from(name);
+  while (Buffer.byteLength(characters.join('')) > 235) characters.splice(characters.length >> 1, 1);
+  return characters.join('');
 }

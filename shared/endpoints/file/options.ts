@@ -15,6 +15,8 @@ export const sourceOptions = z.object({
   settle: durationOption(0).default(1000),
   /** How long a replica may show no sign of life before another takes its files over. */
   lease: durationOption(100).default(10_000),
+  /** How long one run of the route may take. Then its signal is aborted, and the attempt has failed. */
+  timeout: durationOption().default(3_600_000),
   /** How many files one replica works on at once. */
   concurrency: numberOption(1, 1000).default(4),
 });

@@ -121,13 +121,20 @@ export class FileSource implements Source {
     return [...fingerprints].filter(([name]) => settled.has(name)).sort(([a], [b]) => (a < b ? 1 : -1));
   }
 
+  /** A file that cannot be claimed is reported last, so that it holds up no other. */
   private async claimNewFiles(intake: Intake): Promise<void> {
+    const failures: unknown[] = [];
     while (this.hasRoom) {
       const [name, settledAs] = this.backlog.pop() ?? [];
-      if (name === undefined) return;
-      const claim = await Claim.take(this.claims, this.reading.folder, name);
-      if (claim) this.launch(claim, this.process(claim, intake.run, settledAs));
+      if (name === undefined) break;
+      try {
+        const claim = await Claim.take(this.claims, this.reading.folder, name);
+        if (claim) this.launch(claim, this.process(claim, intake.run, settledAs));
+      } catch (error) {
+        failures.push(error);
+      }
     }
+    if (failures.length > 0) throw failures[0];
   }
 
   private launch({ id }: Claim, task: Promise<void>): void {

@@ -39,6 +39,14 @@ export class FileWork implements Work {
     this.headers = { [HEADER.fileName]: name, [HEADER.fileId]: claim.id };
   }
 
+  get timeout(): number {
+    return this.reading.timeout;
+  }
+
+  get keptIn(): string {
+    return resolve(this.reading.folder, this.reading.moveFailed);
+  }
+
   get lost(): boolean {
     return this.revoked.aborted;
   }

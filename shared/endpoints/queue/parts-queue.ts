@@ -21,6 +21,7 @@ export async function openPartsQueue(
 
   return {
     source: new QueueSource(reading, services),
+    deadQueue: dead.name,
     async postpone(part: Output, delay: number, attempt: number) {
       await broker.send(queue, retryCopy(await encode(part), attempt), { delay });
     },

@@ -1,6 +1,6 @@
 import type { Consumer, Delivery, QueueSpec } from '../../brokers/broker.ts';
 import { Bell } from '../../core/clock.ts';
-import { messageOf } from '../../core/errors.ts';
+import { ignore, messageOf, Reject } from '../../core/errors.ts';
 import { HEADER } from '../../core/headers.ts';
 import { Poller } from '../../core/poller.ts';
 import { TaskGroup } from '../../core/task-group.ts';
@@ -29,6 +29,7 @@ export class QueueSource implements Source {
   private readonly suspects: QueueSpec;
   private readonly tasks = new TaskGroup();
   private readonly stopping: Bell;
+  private starting: Promise<void> | undefined;
   private consumer: Consumer | undefined;
   private patrol: Poller | undefined;
   private stopped = false;
@@ -48,7 +49,19 @@ export class QueueSource implements Source {
     return this.consumer?.active === true;
   }
 
-  async start(intake: Intake): Promise<void> {
+  start(intake: Intake): Promise<void> {
+    return (this.starting = this.subscribe(intake));
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    this.stopping.ring();
+    await this.starting?.catch(ignore);
+    await Promise.all([this.consumer?.cancel(), this.patrol?.stop()]);
+    await this.tasks.join();
+  }
+
+  private async subscribe(intake: Intake): Promise<void> {
     const { broker, queue, dead } = this.reading;
     const { clock, log } = this.services;
     const patrol = async (): Promise<void> => {
@@ -68,21 +81,14 @@ export class QueueSource implements Source {
     this.patrol = new Poller({ clock, log, purpose, every: SUSPECT_CHECK }, patrol).start(SUSPECT_CHECK);
   }
 
-  async stop(): Promise<void> {
-    this.stopped = true;
-    this.stopping.ring();
-    await Promise.all([this.consumer?.cancel(), this.patrol?.stop()]);
-    await this.tasks.join();
-  }
-
   private async suspect(delivery: Delivery, intake: Intake): Promise<void> {
     // Rejoining at the back would change the order, which a concurrency of 1 promises to keep.
     if (this.concurrency > 1 && countIn(delivery.message, HEADER.crashes) === undefined) {
-      await this.countAndMove(delivery, this.reading.queue);
+      await this.countAndMove(delivery, this.reading.queue, intake.run);
       return;
     }
     await intake.alone(async (run) => {
-      await this.countAndMove(delivery, this.suspects);
+      await this.countAndMove(delivery, this.suspects, run);
       await this.trySuspects(run).catch((error: unknown) => {
         this.services.log.warn(`Cannot take from '${this.suspects.name}': ${messageOf(error)}`);
       });
@@ -93,13 +99,13 @@ export class QueueSource implements Source {
     while (!this.stopped) {
       const delivery = await this.reading.broker.take(this.suspects);
       if (!delivery) return;
-      if (delivery.redelivered) await this.countAndMove(delivery, this.suspects);
+      if (delivery.redelivered) await this.countAndMove(delivery, this.suspects, run);
       else await run(new QueueWork(this.reading, delivery, countIn(delivery.message, HEADER.crashes)));
     }
   }
 
   /** Keeps trying until the copy is durable, or the delivery is back with the broker. */
-  private async countAndMove(delivery: Delivery, to: QueueSpec): Promise<void> {
+  private async countAndMove(delivery: Delivery, to: QueueSpec, run: RunWork): Promise<void> {
     const copy = suspectCopy(withId(delivery.message), (countIn(delivery.message, HEADER.crashes) ?? 0) + 1);
     while (!delivery.lost) {
       try {
@@ -107,6 +113,8 @@ export class QueueSource implements Source {
         delivery.ack();
         return;
       } catch (error) {
+        // With no room for a count it could crash processes for ever, so it is given up without a run.
+        if (error instanceof Reject) return run(new QueueWork(this.reading, delivery, undefined, error));
         if (this.stopped) return;
         this.services.log.warn(
           { messageId: copy.id },

@@ -8,6 +8,7 @@ import type { Headers } from '../../core/message.ts';
 import type { Failure } from '../../core/work.ts';
 import { encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
+import { pack, packedCodec } from '../../formats/packing.ts';
 
 const { attempt, batch, crashes, deadline, reply } = HEADER;
 
@@ -76,4 +77,10 @@ export function deadCopy(message: WireMessage, queue: string, failure: Failure):
     [HEADER.attempts]: failure.attempts,
   };
   return { ...message, headers };
+}
+
+/** For headers that leave no room for a dead letter's own: they move into the body, as `{ headers, contentType, body }`. */
+export function wrapped({ id, headers, contentType, body }: WireMessage): WireMessage {
+  const packed = Buffer.from(pack({ headers, contentType, body }));
+  return { id, body: packed, contentType: packedCodec.contentType, headers: { [HEADER.wrapped]: true } };
 }

@@ -1,7 +1,7 @@
 import type { Broker, Delivery, QueueSpec, WireMessage } from '../../brokers/broker.ts';
 import { type BatchStack, NO_BATCHES, parseBatchStack } from '../../core/batch-stack.ts';
 import type { Callback, Context } from '../../core/context.ts';
-import { invalid } from '../../core/errors.ts';
+import { invalid, Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { freshId } from '../../core/ids.ts';
@@ -11,7 +11,7 @@ import { asKey, kindOf } from '../../core/values.ts';
 import type { Caller, Failure, Work } from '../../core/work.ts';
 import { decodeBody } from '../../formats/by-value.ts';
 import { QueueCaller } from './replies.ts';
-import { countIn, deadCopy, retryCopy, visibleHeaders } from './wire.ts';
+import { countIn, deadCopy, retryCopy, visibleHeaders, wrapped } from './wire.ts';
 
 /** How one queue is read. */
 export interface QueueReading {
@@ -37,12 +37,13 @@ export class QueueWork implements Work {
   readonly attempt: number;
   readonly caller: Caller | undefined;
   private readonly message: WireMessage;
-  private readonly fault: Error | undefined;
 
   constructor(
     private readonly reading: QueueReading,
     private readonly delivery: Delivery,
     readonly crashes?: number,
+    /** Why it cannot be run. */
+    private fault?: Error,
   ) {
     const message = (this.message = withId(delivery.message));
     this.id = message.id;
@@ -68,6 +69,10 @@ export class QueueWork implements Work {
 
   get timeout(): number {
     return this.reading.timeout;
+  }
+
+  get keptIn(): string {
+    return this.reading.dead.name;
   }
 
   get contentType(): string | undefined {
@@ -106,7 +111,10 @@ export class QueueWork implements Work {
 
   async bury(failure: Failure, announce: () => Promise<void>): Promise<void> {
     const { broker, queue, dead } = this.reading;
-    await broker.send(dead, deadCopy(this.message, queue.name, failure));
+    await broker.send(dead, deadCopy(this.message, queue.name, failure)).catch((error: unknown) => {
+      if (!(error instanceof Reject)) throw error;
+      return broker.send(dead, deadCopy(wrapped(this.message), queue.name, failure));
+    });
     await announce();
     this.delivery.ack();
   }

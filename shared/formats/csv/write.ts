@@ -20,6 +20,7 @@ export async function* writeRows(
   { columns, delimiter = ',' }: CsvSettings,
 ): AsyncGenerator<Uint8Array> {
   if (!isSequence(rows)) throw invalid(`Expected rows to write as CSV, but the body is ${kindOf(rows)}`);
+  const stated = columns !== undefined;
   let pending = columns ? [columns.map(toField)] : [];
   const flush = (): Uint8Array => {
     const text = stringify(pending, { delimiter, quoted_match: /\r/ });
@@ -30,6 +31,9 @@ export async function* writeRows(
     if (typeof row !== 'object' || row === null)
       throw invalid(`A CSV row must be an object, not ${kindOf(row)}`);
     if (!columns) pending.push((columns = Object.keys(row)).map(toField));
+    const stray = stated ? undefined : Object.keys(row).find((name) => !columns?.includes(name));
+    if (stray !== undefined)
+      throw invalid(`A row has '${stray}', which the first row lacks. State the CSV's columns`);
     pending.push(columns.map((name) => toField((row as Record<string, unknown>)[name])));
     if (pending.length >= ROWS_PER_CHUNK) yield flush();
   }

@@ -1,4 +1,7 @@
+import type { Clock } from '../../core/clock.ts';
+import type { Logger } from '../../core/context.ts';
 import type { Exchange } from '../../core/exchange.ts';
+import { Poller } from '../../core/poller.ts';
 import type { StateStore } from '../../state/store.ts';
 import { ownerOf, reportOf } from './batch-records.ts';
 
@@ -9,13 +12,24 @@ export interface BatchDuties {
   readonly splits: ReadonlySet<string>;
 }
 
-/** Tells batches about the parts that will not reach their gather, so that they need not wait for them. */
+const STALL_CHECK = 250;
+const STALL_LASTS = 2000;
+
+/** Tells batches which of their parts will not come, and when a stage is holding parts up. */
 export class BatchReporter {
   constructor(
     private readonly stage: string,
     private readonly duties: BatchDuties,
     private readonly store: StateStore,
   ) {}
+
+  /** A gather sees only what waits in queues. Parts that a stalled stage holds are a backlog too. */
+  reportStalls(isStalled: () => boolean, { clock, log }: { clock: Clock; log: Logger }): Poller {
+    return new Poller({ clock, log, purpose: 'report a stall', every: STALL_CHECK }, async () => {
+      if (isStalled())
+        for (const name of this.duties.carries) await this.store.batches(name).stall(STALL_LASTS);
+    }).start();
+  }
 
   /** The route ended, and no step handed the part on. */
   dropped(exchange: Exchange): Promise<void> {

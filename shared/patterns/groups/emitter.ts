@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Bell } from '../../core/clock.ts';
+import { sleep } from '../../core/clock.ts';
 import { Unavailable } from '../../core/errors.ts';
 import { holdLease } from '../../core/lease.ts';
 import { durationOption, numberOption } from '../../core/options.ts';
@@ -17,6 +17,8 @@ export const groupOptions = z.object({
   remember: durationOption().default(86_400_000),
   /** How long an emitter may show no sign of life before another replica emits its group. */
   lease: durationOption(100).default(10_000),
+  /** How long one run of the later steps may take. Then its signal is aborted, and the attempt has failed. */
+  timeout: durationOption().default(3_600_000),
   /** How many groups one replica emits at once. 16, or 1 if the source's concurrency is 1. */
   concurrency: numberOption(1, 1000).optional(),
 });
@@ -25,7 +27,7 @@ export interface EmitterSetup extends z.output<typeof groupOptions> {
   readonly step: string;
   readonly outbox: Outbox;
   /** Ends the groups that are due, and returns how soon it has more to do. It is called at least this often. */
-  readonly deadlines: { readonly every: number; tick(anyOpen: boolean): Promise<number> };
+  readonly deadlines: { readonly every: number; tick(): Promise<number> };
   describe(group: FinishedGroup): Pick<Work, 'id' | 'headers' | 'batches' | 'body'>;
 }
 
@@ -33,6 +35,7 @@ export interface EmitterSetup extends z.output<typeof groupOptions> {
 const LOOK_EVERY = 250;
 /** With this many groups waiting to be emitted, the stage takes in no more. */
 const CROWDED = 1000;
+const ROOM_CHECK = 100;
 const LONGEST_WAIT_FOR_ROOM = 30_000;
 
 /** Turns finished groups into units of work, each under a lease. Every replica runs one; any can emit any group. */
@@ -40,9 +43,9 @@ export class Emitter implements Source {
   readonly name: string;
   readonly concurrency: number;
   private readonly tasks = new TaskGroup();
-  private readonly room: Bell;
+  private intake: Intake | undefined;
   private pollers: Poller[] = [];
-  private counts = { open: 0, ready: 0 };
+  private waiting = 0;
   private stopped = false;
 
   constructor(
@@ -51,22 +54,24 @@ export class Emitter implements Source {
   ) {
     this.name = setup.step;
     this.concurrency = setup.concurrency ?? (tools.ordered ? 1 : 16);
-    this.room = new Bell(tools.clock);
   }
 
   get ready(): boolean {
     return !this.stopped && this.pollers.length > 0;
   }
 
+  /** Never while the stage is shut: no emission can run then, so waiting for one would be waiting for ever. */
   get crowded(): boolean {
-    return !this.stopped && this.counts.ready >= CROWDED;
+    return this.waiting >= CROWDED && !this.stopped && !this.intake?.isShut();
   }
 
   /** Slows the stage's source to the pace of the emissions. */
   async waitForRoom(): Promise<void> {
-    await this.room.wait(LONGEST_WAIT_FOR_ROOM);
-    if (this.crowded)
-      throw new Unavailable(`${this.counts.ready} groups of '${this.name}' are waiting to be emitted`);
+    for (let waited = 0; this.crowded; waited += ROOM_CHECK) {
+      if (waited >= LONGEST_WAIT_FOR_ROOM)
+        throw new Unavailable(`${this.waiting} groups of '${this.name}' are waiting to be emitted`);
+      await sleep(this.tools.clock, ROOM_CHECK);
+    }
   }
 
   start(intake: Intake): void {
@@ -77,24 +82,24 @@ export class Emitter implements Source {
       () => this.claim(intake, () => claims.wake()),
     );
     const ticks = new Poller({ clock, log, purpose: "check groups' deadlines", every: deadlines.every }, () =>
-      deadlines.tick(this.counts.open > 0),
+      deadlines.tick(),
     );
+    this.intake = intake;
     outbox.watch(() => claims.wake());
     this.pollers = [claims.start(), ticks.start()];
   }
 
   async stop(): Promise<void> {
     this.stopped = true;
-    this.room.ring();
     await Promise.all(this.pollers.map((poller) => poller.stop()));
     await this.tasks.join();
   }
 
   private async claim(intake: Intake, lookAgain: () => void): Promise<void> {
     const { outbox, lease, step } = this.setup;
-    const counts = (this.counts = await outbox.count());
+    const counts = await outbox.count();
+    this.waiting = counts.ready;
     this.tools.observeGroups(step, counts);
-    if (!this.crowded) this.room.ring();
 
     const free = this.concurrency - this.tasks.size;
     if (counts.abandoned > 0) {
@@ -111,7 +116,7 @@ export class Emitter implements Source {
   }
 
   private emit(group: FinishedGroup, run: RunWork): Promise<void> {
-    const { outbox, lease, remember } = this.setup;
+    const { outbox, lease, remember, timeout } = this.setup;
     const { clock, log } = this.tools;
     return holdLease(
       { clock, log, duration: lease },
@@ -122,6 +127,8 @@ export class Emitter implements Source {
           kind: 'emission',
           attempt: group.attempt,
           crashes: group.crashes,
+          timeout,
+          keptIn: `Redis, parked as the group ${group.id}`,
           revoked,
           get lost() {
             return revoked.aborted;

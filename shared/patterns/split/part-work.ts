@@ -3,7 +3,7 @@ import type { Output } from '../../core/endpoint.ts';
 import { Unavailable } from '../../core/errors.ts';
 import type { Exchange } from '../../core/exchange.ts';
 import type { Headers } from '../../core/message.ts';
-import { DEFAULT_TIMEOUT, type Failure, type PartsQueue, type Work } from '../../core/work.ts';
+import type { Failure, PartsQueue, Work } from '../../core/work.ts';
 
 /** A part on its first attempt, while its split waits for it. If it fails, it leaves for a queue on its own. */
 export class PartWork implements Work {
@@ -21,7 +21,11 @@ export class PartWork implements Work {
     readonly batches: BatchStack,
   ) {
     ({ headers: this.headers, properties: this.properties } = whole.message);
-    this.timeout = whole.timeout ?? DEFAULT_TIMEOUT;
+    this.timeout = whole.timeout;
+  }
+
+  get keptIn(): string {
+    return this.queue.deadQueue;
   }
 
   get lost(): boolean {

@@ -40,6 +40,7 @@ class Batch {
 
 export class MemoryBatches extends MemoryOutbox implements BatchStore {
   private readonly batches = new Map<string, Batch>();
+  private stalledUntil = 0;
   private idleClock = { time: 0, tickedAt: 0, longestStep: 0 };
 
   protected get openGroups(): number {
@@ -99,10 +100,16 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
     return Promise.resolve(true);
   }
 
+  stall(duration: number): Promise<void> {
+    this.stalledUntil = this.clock.now() + duration;
+    return Promise.resolve();
+  }
+
   tick({ idle, patience, longestStep, backlog }: BatchWatch): Promise<number> {
     const now = this.clock.now();
+    const crawling = backlog || this.stalledUntil > now;
     const step = this.idleTime() - this.idleClock.time;
-    const time = this.idleClock.time + (backlog ? (step * idle) / patience : step);
+    const time = this.idleClock.time + (crawling ? (step * idle) / patience : step);
     this.idleClock = { time, tickedAt: now, longestStep };
 
     let next = Infinity;
@@ -116,7 +123,7 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
         else next = Math.min(next, Math.ceil(group.progressAt + idle - time));
       }
     }
-    return Promise.resolve(next);
+    return Promise.resolve(crawling ? Infinity : next);
   }
 
   private find(id: string): Batch | undefined {

@@ -156,6 +156,10 @@ class RedisBatches extends RedisOutbox implements BatchStore {
     return reply !== 'duplicate';
   }
 
+  async stall(duration: number): Promise<void> {
+    await this.run('stall-batches', duration);
+  }
+
   async tick({ idle, patience, longestStep, backlog }: BatchWatch): Promise<number> {
     return timeOrNever(await this.run('tick-batches', idle, patience, longestStep, Number(backlog)));
   }

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { Redis, ReplyError } from 'ioredis';
 import { systemClock, within } from '../../core/clock.ts';
-import { messageOf, Unavailable } from '../../core/errors.ts';
+import { ignore, messageOf, Unavailable } from '../../core/errors.ts';
 import { type Dialer, Link, type LinkOptions } from '../../core/link.ts';
 import { coalesceWrites } from '../../core/sockets.ts';
 
@@ -28,9 +28,9 @@ export class RedisScripts {
     this.link = new Link(redisDialer(Math.min(options.callTimeout ?? Infinity, LONGEST_SILENCE)), options);
   }
 
-  async run(script: string, prefix: string, args: ScriptArgument[]): Promise<unknown> {
+  run(script: string, prefix: string, args: ScriptArgument[]): Promise<unknown> {
     const deadline = Date.now() + this.link.callTimeout;
-    for (;;) {
+    const attempt = async (): Promise<unknown> => {
       const redis = this.link.current ?? (await this.link.session(deadline));
       const commands = redis as unknown as ScriptCommands;
       if (!commands[script]) redis.defineCommand(script, { numberOfKeys: 1, lua: assemble(script) });
@@ -38,13 +38,12 @@ export class RedisScripts {
         return await commands[script]?.(prefix, ...args);
       } catch (cause) {
         // READONLY comes from a former primary; another URL in the list may be the new one.
-        const answered = cause instanceof ReplyError && !messageOf(cause).includes('READONLY');
-        if (!answered) this.link.replace(redis, cause);
-        if (answered || Date.now() >= deadline) {
-          throw new Unavailable(`A call to ${this.link.label} failed: ${messageOf(cause)}`, { cause });
-        }
+        if (!(cause instanceof ReplyError) || messageOf(cause).includes('READONLY'))
+          this.link.replace(redis, cause);
+        throw new Unavailable(`A call to ${this.link.label} failed: ${messageOf(cause)}`, { cause });
       }
-    }
+    };
+    return attempt().catch((error: unknown) => this.link.repeat(attempt, error, deadline));
   }
 }
 
@@ -72,6 +71,10 @@ function redisDialer(socketTimeout: number): Dialer<Redis> {
           throw new Error('it is not ready');
         // The client reports a database number that does not exist only as an event, and goes on with 0.
         if (cause !== undefined) throw new Error(messageOf(cause));
+        const cluster = await redis.cluster('INFO').catch(ignore);
+        if (cluster && !/cluster_slots_assigned:16384\b[^]*cluster_size:1\b/.test(cluster)) {
+          throw new Error('it holds only part of a Redis Cluster, and this version needs one server');
+        }
       } catch (error) {
         redis.disconnect();
         throw cause ?? error;
@@ -88,6 +91,7 @@ function redisDialer(socketTimeout: number): Dialer<Redis> {
       return Promise.resolve();
     },
 
-    isRefusal: (error) => /WRONGPASS|NOAUTH|NOPERM|DB index|certificate/i.test(messageOf(error)),
+    isRefusal: (error) =>
+      /WRONGPASS|NOAUTH|NOPERM|DB index|Redis Cluster|certificate/i.test(messageOf(error)),
   };
 }

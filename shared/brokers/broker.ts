@@ -63,8 +63,8 @@ export interface Broker {
   readonly connected: boolean;
   /** Sends are being held up: the broker is away, blocked or full. */
   readonly stalled: boolean;
-  /** Makes the queue if it is absent. One that exists is used as it is. */
-  declare(queue: QueueSpec): Promise<void>;
+  /** Makes the queue if it is absent. One that exists is used as it is. With a delay, also what holds that delay. */
+  declare(queue: QueueSpec, delay?: number): Promise<void>;
   /** Resolves once the broker has made the message durable. After a rejection it may be there all the same. */
   send(queue: QueueSpec, message: WireMessage, options?: SendOptions): Promise<void>;
   /** Resolves once subscribed, and subscribes again after any outage. At most `prefetch` are unacknowledged. */

@@ -15,6 +15,8 @@ export interface EndpointServices {
   readonly log: Logger;
   /** Goes before every queue's name on the broker. */
   readonly prefix: string;
+  /** Every wait that the stage's retry policy can ask for. */
+  readonly retryDelays: readonly number[];
   broker(): Promise<Broker>;
   requester(): Promise<Requester>;
 }

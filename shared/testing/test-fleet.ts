@@ -125,6 +125,7 @@ export class TestFleet {
     const { log, settings } = this.context;
     const services = {
       stage: 'test',
+      retryDelays: [],
       prefix: this.graph.fleet.prefix,
       clock: this.clock,
       log,

@@ -113,7 +113,9 @@ export class Stage {
     const { graph, plan, connections, clock, observer } = this.environment;
     const { settings, fleet } = graph;
     const { broker, requester, store } = connections;
+    const policy = retryPolicy(route.retry, settings);
     const services: EndpointServices = {
+      retryDelays: policy.delays,
       stage,
       settings,
       clock,
@@ -123,7 +125,6 @@ export class Stage {
       requester,
     };
 
-    const policy = retryPolicy(route.retry, settings);
     const duties = plan.dutiesOf(route);
     this.batches = duties.carries.size > 0 ? new BatchReporter(stage, duties, await store()) : undefined;
     const source = await openSource(route.from, services);

@@ -30,7 +30,7 @@ async function management(path: string, init?: RequestInit) {
 }
 
 describe('queues on RabbitMQ', () => {
-  it('are quorum queues unless the route says classic, and retry with no plugin', async () => {
+  it('are quorum queues unless the route says classic, and are all made at the start', async () => {
     const rig = await createRig(realServers());
     await rig.start([
       route('work')
@@ -39,8 +39,6 @@ describe('queues on RabbitMQ', () => {
         .to('queue:out?type=classic')
         .tap(() => Promise.reject(new Error('no'))),
     ]);
-    await rig.send('in', 1);
-    await until(() => rig.count('retried') === 1);
     const details = (name: string): Promise<any> =>
       management(`queues/%2F/${rig.prefix}${name}`).then((response) => response.json());
     expect(await Promise.all(['in', 'in.dead', 'out', 'in.retry.1h'].map(details))).toMatchObject([
@@ -247,8 +245,8 @@ describe('the link to RabbitMQ', () => {
       name: 'Unavailable',
       message: expect.stringContaining('No confirm'),
     });
+    expect(broker.connected).toBe(false);
     proxy.goDown();
-    await until(() => !broker.connected);
     await expect(broker.send(queue, numbered(1))).rejects.toThrow('Cannot reach RabbitMQ');
     proxy.comeBack();
     await until(() => broker.connected);

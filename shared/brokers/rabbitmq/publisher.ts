@@ -16,6 +16,7 @@ interface Session {
 }
 
 interface Unconfirmed {
+  readonly queue: string;
   readonly deadline: number;
   reject(error: Error): void;
 }
@@ -61,7 +62,7 @@ export class Publisher {
             `A body of ${body.length} bytes is over RabbitMQ's max_message_size of ${this.largestBody}`,
           );
         }
-        const entry = { deadline, reject };
+        const entry = { queue, deadline, reject };
         const returnsBefore = this.returns.get(queue);
         const confirmed = (error: unknown): void => {
           if (!this.unconfirmed.remove(entry, slot)) return;
@@ -103,12 +104,14 @@ export class Publisher {
 
   private readonly rejectOverdue = (): void => {
     const now = Date.now();
+    const session = this.link.current;
     for (const [entry, slot] of this.unconfirmed.entries()) {
       if (entry.deadline > now) continue;
+      const problem = `No confirm for '${entry.queue}' within ${formatDuration(this.link.callTimeout)}`;
       this.unconfirmed.remove(entry, slot);
-      entry.reject(
-        new Unavailable(`No confirm from ${this.link.label} within ${formatDuration(this.link.callTimeout)}`),
-      );
+      entry.reject(new Unavailable(`${problem} from ${this.link.label}`));
+      // A queue that does not answer hangs the whole channel, and with it the sends to every other queue.
+      if (!session?.blockedBy) this.link.replace(session, problem);
     }
   };
 

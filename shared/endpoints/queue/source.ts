@@ -63,11 +63,13 @@ export class QueueSource implements Source {
 
   private async subscribe(intake: Intake): Promise<void> {
     const { broker, queue, dead } = this.reading;
-    const { clock, log } = this.services;
+    const { clock, log, retryDelays } = this.services;
     const patrol = async (): Promise<void> => {
       if ((await broker.depth(this.suspects)).ready > 0) await intake.alone((run) => this.trySuspects(run));
     };
+    // Now, not at the first failure: a RabbitMQ that is killed while it makes a queue can be left with a broken one.
     await Promise.all([broker.declare(queue), broker.declare(dead)]);
+    await Promise.all(retryDelays.map((delay) => broker.declare(queue, delay)));
     // Before subscribing, so that a further crash marks no more neighbours.
     await patrol();
     if (this.stopped) return;

@@ -32,7 +32,10 @@ export interface Delivery {
   readonly redelivered: boolean;
   /** The broker has taken it back, so acknowledging does nothing. */
   readonly lost: boolean;
+  /** It is sent soon, with others. */
   ack(): void;
+  /** Resolves once the broker has the acknowledgement, or has taken the message back. */
+  ackAndWait(): Promise<void>;
 }
 
 export interface Consumer {

@@ -103,7 +103,7 @@ export function brokerConformance(
       await held.take(5);
       await settlesAt(15);
       expect(held.deliveries).toHaveLength(5);
-      held.deliveries[2]?.ack();
+      await held.deliveries[2]?.ackAndWait();
       held.deliveries[2]?.ack();
       await held.take(6);
       await settlesAt(14);
@@ -165,7 +165,7 @@ export function brokerConformance(
     it('takes one message at a time, and returns it if it is not acknowledged', async () => {
       const { broker, queue, settlesAt } = await setUp(2);
       const taker = await connect();
-      (await taker.take(queue))?.ack();
+      await (await taker.take(queue))?.ackAndWait();
       await settlesAt(1);
       expect(await taker.take(queue)).toMatchObject({ message: { id: 'm1' }, redelivered: false });
       expect(await taker.take(queue)).toBeUndefined();

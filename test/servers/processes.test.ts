@@ -117,22 +117,28 @@ describe('a worker', () => {
 });
 
 describe('up', () => {
-  it('restarts a child that a message kills, until that message is dead and its neighbours are done', async () => {
-    const { rig, launch, folder } = await deploy();
-    await Promise.all(range(201).map((number) => rig.send('in', number === 100 ? 'poison' : number)));
-    const out = await rig.listen('out');
-    launch(only('relay'));
-    await until(
-      async () =>
-        (await rig.depth('in.dead')) > 0 && new Set(out.received.map(({ body }) => body)).size === 200,
-    );
+  it.each([0, 200])(
+    'restarts a child that a message kills, until that message is dead and its %i neighbours are done',
+    async (neighbours) => {
+      const { rig, launch, folder } = await deploy();
+      await Promise.all(
+        range(neighbours + 1).map((number) => rig.send('in', number === neighbours / 2 ? 'poison' : number)),
+      );
+      const out = await rig.listen('out');
+      launch(only('relay'));
+      await until(
+        async () =>
+          (await rig.depth('in.dead')) > 0 &&
+          new Set(out.received.map(({ body }) => body)).size === neighbours,
+      );
 
-    const dead = await collect(rig.broker.browse(rig.spec('in.dead').name, { limit: 999 }));
-    expect(dead).toMatchObject([
-      { body: Buffer.from('"poison"'), headers: { drover_error_code: 'DROVER_POISON' } },
-    ]);
-    expect(readFileSync(join(folder, 'deaths'), 'utf8')).toBe('xxxxx');
-  });
+      const dead = await collect(rig.broker.browse(rig.spec('in.dead').name, { limit: 999 }));
+      expect(dead).toMatchObject([
+        { body: Buffer.from('"poison"'), headers: { drover_error_code: 'DROVER_POISON' } },
+      ]);
+      expect(readFileSync(join(folder, 'deaths'), 'utf8')).toBe('xxxxx');
+    },
+  );
 
   it('has a group emitted after its emitter is killed', async () => {
     const { rig, launch } = await deploy();

@@ -168,4 +168,9 @@ class MemoryDelivery implements Delivery {
   get lost(): boolean {
     return !this.broker.connected;
   }
+
+  ackAndWait(): Promise<void> {
+    this.ack();
+    return Promise.resolve();
+  }
 }

@@ -24,6 +24,12 @@ export class Acknowledger {
     if (this.settled.push(tag) === 1) process.nextTick(this.flush);
   }
 
+  /** An ack has no answer, but a channel works in order. A prefetch is a call that changes no existing consumer. */
+  async flushAndWait(): Promise<void> {
+    this.flush();
+    await this.channel.prefetch(1).catch(ignore);
+  }
+
   async close(): Promise<void> {
     this.flush();
     this.open = false;
@@ -73,5 +79,10 @@ class RabbitDelivery implements Delivery {
 
   ack(): void {
     this.acknowledger.settle(this.tag);
+  }
+
+  ackAndWait(): Promise<void> {
+    this.ack();
+    return this.acknowledger.flushAndWait();
   }
 }

@@ -2,6 +2,7 @@ import type { Consumer, Delivery, QueueSpec } from '../../brokers/broker.ts';
 import { Bell } from '../../core/clock.ts';
 import { ignore, messageOf, Reject } from '../../core/errors.ts';
 import { HEADER } from '../../core/headers.ts';
+import type { MaybePromise } from '../../core/maybe-async.ts';
 import { Poller } from '../../core/poller.ts';
 import { TaskGroup } from '../../core/task-group.ts';
 import type { Intake, RunWork, Source } from '../../core/work.ts';
@@ -28,6 +29,7 @@ export class QueueSource implements Source {
   readonly deadQueue: string;
   private readonly suspects: QueueSpec;
   private readonly tasks = new TaskGroup();
+  private readonly rejoining = new TaskGroup();
   private readonly stopping: Bell;
   private starting: Promise<void> | undefined;
   private consumer: Consumer | undefined;
@@ -74,19 +76,26 @@ export class QueueSource implements Source {
     await patrol();
     if (this.stopped) return;
     this.consumer = await broker.consume(queue, this.concurrency, (delivery) => {
-      const task = delivery.redelivered
-        ? this.suspect(delivery, intake)
-        : intake.run(new QueueWork(this.reading, delivery));
+      const task = delivery.redelivered ? this.suspect(delivery, intake) : this.run(delivery, intake);
       if (task) this.tasks.add(task);
     });
     const purpose = `check '${this.suspects.name}'`;
     this.patrol = new Poller({ clock, log, purpose, every: SUSPECT_CHECK }, patrol).start(SUSPECT_CHECK);
   }
 
+  /** A copy that crashed before its original was let go would be there twice, so it waits for that. */
+  private run(delivery: Delivery, intake: Intake): MaybePromise<void> {
+    const work = new QueueWork(this.reading, delivery);
+    const early = this.rejoining.size > 0 && HEADER.crashes in delivery.message.headers;
+    return early ? this.rejoining.join().then(() => intake.run(work)) : intake.run(work);
+  }
+
   private async suspect(delivery: Delivery, intake: Intake): Promise<void> {
     // Rejoining at the back would change the order, which a concurrency of 1 promises to keep.
     if (this.concurrency > 1 && countIn(delivery.message, HEADER.crashes) === undefined) {
-      await this.countAndMove(delivery, this.reading.queue, intake.run);
+      const move = this.countAndMove(delivery, this.reading.queue, intake.run);
+      this.rejoining.add(move);
+      await move;
       return;
     }
     await intake.alone(async (run) => {
@@ -112,7 +121,7 @@ export class QueueSource implements Source {
     while (!delivery.lost) {
       try {
         await this.reading.broker.send(to, copy);
-        delivery.ack();
+        await delivery.ackAndWait();
         return;
       } catch (error) {
         // With no room for a count it could crash processes for ever, so it is given up without a run.

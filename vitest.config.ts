@@ -3,34 +3,24 @@ import { defineConfig } from 'vitest/config';
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
+const CRASHES = 'test/servers/crashes.test.ts';
+const onServers = { globalSetup: 'test/support/global-setup.ts', testTimeout: 120_000, hookTimeout: 120_000 };
+
+const projects = [
+  { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 30_000, isolate: false },
+  { name: 'servers', include: ['test/servers/**/*.test.ts'], exclude: [CRASHES], ...onServers },
+  // On its own, because it fills every core, and a lease in another test could run out.
+  { name: 'crashes', include: [CRASHES], ...onServers },
+];
+
 export default defineConfig({
   resolve: {
     alias: { 'drover/testing': source('shared/testing/index.ts'), drover: source('shared/index.ts') },
   },
   test: {
-    projects: [
-      {
-        extends: true,
-        test: {
-          name: 'unit',
-          include: ['test/unit/**/*.test.ts'],
-          testTimeout: 30_000,
-          isolate: false,
-          maxWorkers: 2,
-        },
-      },
-      {
-        extends: true,
-        test: {
-          name: 'servers',
-          include: ['test/servers/**/*.test.ts'],
-          globalSetup: 'test/support/global-setup.ts',
-          testTimeout: 120_000,
-          hookTimeout: 120_000,
-          maxWorkers: 2,
-          sequence: { groupOrder: 1 },
-        },
-      },
-    ],
+    projects: projects.map((test, groupOrder) => ({
+      extends: true as const,
+      test: { ...test, maxWorkers: 2, sequence: { groupOrder } },
+    })),
   },
 });

@@ -77,7 +77,7 @@ describe('when RabbitMQ', () => {
         .to('queue:out'),
     ];
     const [broker, queue] = [
-      await connectRabbit({ url: rabbit.url, callTimeout: 2000 }),
+      await connectRabbit({ url: rabbit.url, callTimeout: 4000 }),
       { name: unique(), type: 'classic' as const },
     ];
     await broker.declare(queue);

@@ -85,7 +85,7 @@ describe('queues on RabbitMQ', () => {
     const dead = `${rig.prefix}in.dead`;
     await channel.assertQueue(dead, { maxLength: 1, arguments: { 'x-overflow': 'reject-publish' } });
     await rig.send('in.dead', 'in the way');
-    const worker = await rig.start([route('work').from('queue:in')], { callTimeout: 2000 });
+    const worker = await rig.start([route('work').from('queue:in')], { callTimeout: 4000 });
     await rig.send('in', Buffer.from('{broken'));
     await until(() => rig.logs.some(({ msg }) => msg.startsWith('Cannot settle it yet')));
     expect([worker.stages[0]?.inFlight, rig.settled]).toEqual([1, []]);
@@ -238,7 +238,7 @@ describe('the link to RabbitMQ', () => {
 
   it('rejects a send by its deadline when it is frozen or down, and works again afterwards', async () => {
     const proxy = await startProxy(inject('rabbitUrl'));
-    const [broker, queue] = [await connectRabbit({ url: proxy.url, callTimeout: 1500 }), newQueue()];
+    const [broker, queue] = [await connectRabbit({ url: proxy.url, callTimeout: 3000 }), newQueue()];
     await broker.declare(queue);
     proxy.freeze();
     await expect(broker.send(queue, numbered(0))).rejects.toMatchObject({

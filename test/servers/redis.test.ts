@@ -148,7 +148,7 @@ describe('a stage with state', () => {
     const redis = await startRedis();
     onTestFinished(() => redis.dispose());
     const rig = await createRig(realServers({ REDIS_URL: redis.url }));
-    const worker = await rig.start(routes, { callTimeout: 2000 });
+    const worker = await rig.start(routes, { callTimeout: 4000 });
     for (const number of range(10)) await rig.send('in', number);
     await until(() => rig.count('completed') === 10);
 

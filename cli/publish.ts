@@ -9,7 +9,7 @@ import { parseJson } from '../shared/formats/json.ts';
 import type { QueueAccess } from '../shared/operations/queues.ts';
 import { type GlobalFlags, headerFlag, type Pairs } from './support/flags.ts';
 import { plural, print } from './support/output.ts';
-import { withQueue } from './support/project.ts';
+import { withTargetQueue } from './support/project.ts';
 
 interface PublishFlags extends GlobalFlags {
   readonly body?: string;
@@ -42,8 +42,7 @@ async function publish(name: string, _: unknown, command: Command): Promise<void
   if (body === undefined && id !== undefined)
     command.error('error: --id names one message, so it needs --body or --file');
 
-  await withQueue(name, flags, async (queue) => {
-    if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
+  await withTargetQueue(name, flags, async (queue) => {
     let sent = 1;
     if (body === undefined) sent = await publishLines(queue, headers);
     else await queue.send(await queue.encode({ id, headers, body: Buffer.from(body) }));

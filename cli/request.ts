@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { duration, type GlobalFlags, headerFlag, type Pairs } from './support/flags.ts';
 import { print, toDisplay, toJsonLine } from './support/output.ts';
-import { withQueue } from './support/project.ts';
+import { withTargetQueue } from './support/project.ts';
 
 interface RequestFlags extends GlobalFlags {
   readonly body: string;
@@ -24,8 +24,7 @@ export function requestCommand(program: Command): void {
 
 async function request(name: string, _: unknown, command: Command): Promise<void> {
   const flags = command.optsWithGlobals<RequestFlags>();
-  await withQueue(name, flags, async (queue) => {
-    if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
+  await withTargetQueue(name, flags, async (queue) => {
     const reply = await queue.request(
       { headers: flags.header ?? {}, body: Buffer.from(flags.body) },
       flags.timeout ?? 20_000,

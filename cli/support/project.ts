@@ -73,3 +73,10 @@ export async function withQueue(
     await task(await QueueAccess.open(name, new FleetGraph(project.fleet, project.settings), connections));
   });
 }
+
+/** For the verbs that send. A send makes its queue, so a mistyped name would otherwise go unnoticed. */
+export const withTargetQueue: typeof withQueue = (name, flags, task) =>
+  withQueue(name, flags, (queue) => {
+    if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
+    return task(queue);
+  });

@@ -96,8 +96,9 @@ export class Link<Session> {
     this.repeating++;
     try {
       for (let round = 0, failure = firstFailure; ; round++) {
-        if (failure instanceof Unavailable) await this.pause(round, deadline - Date.now());
-        if (!(failure instanceof Unavailable) || this.closed || Date.now() >= deadline) throw failure;
+        if (!(failure instanceof Unavailable)) throw failure;
+        await this.pause(round, deadline - Date.now());
+        if (this.closed || Date.now() >= deadline) throw failure;
         try {
           return await call();
         } catch (error) {

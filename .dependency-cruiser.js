@@ -9,6 +9,13 @@ const LAYERS = [
   ['shared/core'],
 ];
 
+const CLIENTS = {
+  amqplib: ['shared/brokers/rabbitmq'],
+  stompit: ['shared/brokers/activemq'],
+  bullmq: ['shared/brokers/bullmq'],
+  ioredis: ['shared/brokers/bullmq', 'shared/state/redis'],
+};
+
 const anyOf = (folders) => `^(${folders.join('|')})/`;
 
 const direction = LAYERS.flatMap((layer, depth) =>
@@ -21,6 +28,8 @@ const direction = LAYERS.flatMap((layer, depth) =>
       pathNot: [
         anyOf([folder, ...LAYERS.slice(depth + 1).flat()]),
         ...(folder === 'cli' ? ['^shared/index\\.ts$'] : []),
+        // BullMQ reaches Redis the way the store does.
+        ...(folder === 'shared/brokers' ? ['^shared/state/redis/dial\\.ts$'] : []),
       ],
     },
   })),
@@ -35,11 +44,11 @@ const rules = [
     from: { path: anyOf(['shared/patterns', 'shared/endpoints', 'shared/route', 'shared/worker']) },
     to: { path: '^shared/(brokers|state)/[^/]+/' },
   },
-  {
+  ...Object.entries(CLIENTS).map(([client, folders]) => ({
     name: 'clients-stay-in-their-adapters',
-    from: { pathNot: anyOf(['shared/brokers/rabbitmq', 'shared/state/redis']) },
-    to: { path: 'node_modules/(amqplib|ioredis)/' },
-  },
+    from: { pathNot: anyOf(folders) },
+    to: { path: `node_modules/${client}/` },
+  })),
   {
     name: 'workers-use-only-the-public-api',
     from: { path: '^workers/' },

@@ -1,11 +1,13 @@
-// npm run bench [-- relay | pipeline | remember]. Each starts its own servers and checks its output.
+// npm run bench [-- relay | requests | pipeline | remember]. Each starts its own servers and checks its output.
 import { cpus, totalmem } from 'node:os';
 import { benchPipeline } from './pipeline.ts';
 import { benchRelay } from './relay/index.ts';
 import { benchRemember } from './remember.ts';
+import { benchRequests } from './requests/index.ts';
 
 const BENCHMARKS = new Map([
   ['relay', benchRelay],
+  ['requests', benchRequests],
   ['pipeline', benchPipeline],
   ['remember', benchRemember],
 ]);

@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
 
-export function median(values: number[]): number {
-  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)] ?? NaN;
+export function percentile(values: number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.floor(values.length * share)] ?? NaN;
 }
+
+export const median = (values: number[]): number => percentile(values, 0.5);
 
 // These two read Linux's /proc, and give NaN elsewhere.
 

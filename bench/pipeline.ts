@@ -4,7 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Drover } from '../test/support/cli.ts';
 import { drop, generateOrders, openArchive } from '../test/support/orders.ts';
-import { startRabbitMq, startRedis } from '../test/support/servers.ts';
+import { startRabbitMq } from '../test/support/servers/rabbitmq.ts';
+import { startRedis } from '../test/support/servers/redis.ts';
 import { until } from '../test/support/until.ts';
 import { cpuSeconds, peakMegabytes } from './measure.ts';
 

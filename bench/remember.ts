@@ -4,7 +4,7 @@ import { freshId } from '../shared/core/ids.ts';
 import { RedisStore } from '../shared/state/redis/redis-store.ts';
 import type { Outbox } from '../shared/state/store.ts';
 import { jsonLogger } from '../shared/worker/logger.ts';
-import { startRedis } from '../test/support/servers.ts';
+import { startRedis } from '../test/support/servers/redis.ts';
 import { until } from '../test/support/until.ts';
 
 const MESSAGES = 100_000;

@@ -29,20 +29,21 @@ async function browse(name: string, _: unknown, command: Command): Promise<void>
   const limit = flags.all ? Infinity : flags.limit;
   await withQueue(name, flags, async (queue) => {
     let shown = 0;
-    const waiting = await queue.browse({ limit, force: flags.force }, (message) => {
+    const total = await queue.browse({ limit, force: flags.force }, (message) => {
       shown++;
       return print(
         flags.json ? toJsonLine({ ...message, id: message.id ?? null }) : describe(message, shown),
       );
     });
-    if (waiting === undefined) return;
-    if (shown === waiting) console.error(`${plural(waiting, 'message')} waiting in ${name}.`);
+    if (!total) return;
+    const more = shown === limit ? 'Use --limit or --all for more' : undefined;
+    if ('unknownSince' in total) {
+      const why = more ?? `There may be more: ${total.unknownSince}`;
+      console.error(`Showed ${plural(shown, 'message')} in ${name}. ${why}.`);
+    } else if (shown === total.waiting) console.error(`${plural(shown, 'message')} waiting in ${name}.`);
     else {
-      const why =
-        shown === limit
-          ? 'Use --limit or --all for more'
-          : 'The rest were taken meanwhile, or are too many to hold at once';
-      console.error(`Showed ${count(shown)} of ${plural(waiting, 'message')} in ${name}. ${why}.`);
+      const why = more ?? 'The rest were taken meanwhile, or are too many to hold at once';
+      console.error(`Showed ${count(shown)} of ${plural(total.waiting, 'message')} in ${name}. ${why}.`);
     }
   });
 }

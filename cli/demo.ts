@@ -20,6 +20,13 @@ interface DemoFlags extends GlobalFlags {
   readonly password?: string;
 }
 
+const SERVERS: Record<string, string> = {
+  memory: 'the memory broker',
+  rabbitmq: 'RabbitMQ and Redis',
+  activemq: 'ActiveMQ and Redis',
+  bullmq: 'BullMQ',
+};
+
 export function demoCommand(program: Command): void {
   program
     .command('demo')
@@ -57,7 +64,7 @@ async function demo(given: string | undefined, _: unknown, command: Command): Pr
     await mkdir(out, { recursive: true });
     await copyFile(input, join(inbox, `${parse(input).name.replace(/^\.+/, '') || 'orders'}.csv`));
 
-    const where = project.servers.kind === 'memory' ? 'the memory broker' : 'RabbitMQ and Redis';
+    const where = SERVERS[project.servers.kind] ?? project.servers.kind;
     const result = await runFleet(
       project,
       stop,
@@ -78,11 +85,10 @@ async function demo(given: string | undefined, _: unknown, command: Command): Pr
 /** Another fleet on the same queues would take some of the lines, and might write the archive somewhere else. */
 async function refuseBusyQueues(project: Project): Promise<void> {
   const name = queueName(project.fleet.prefix, 'priced');
-  const { consumers } = await withConnections(project, async ({ broker }) =>
-    (await broker()).depth({ name, type: 'quorum' }),
+  const consumers = await withConnections(project, async ({ broker }) =>
+    (await broker()).consumers({ name, type: 'quorum' }),
   );
-  if (consumers > 0)
-    throw new ConfigError(`Another fleet is reading '${name}'. Stop it, or pass --prefix demo.`);
+  if (consumers) throw new ConfigError(`Another fleet is reading '${name}'. Stop it, or pass --prefix demo.`);
 }
 
 async function runFleet(project: Project, stop: Promise<void>, heading: string): Promise<DemoResult> {

@@ -67,7 +67,7 @@ async function supervise(
   stop: Promise<void>,
 ): Promise<void> {
   const { fleet, settings, log } = project;
-  const graph = new FleetGraph(fleet, settings);
+  const graph = new FleetGraph(fleet, settings, project.servers.kind);
   // What every child would find is found once, here.
   new BatchPlan(graph);
   await withConnections({ ...project, connectTimeout: flags.connectTimeout }, ({ broker }) => broker());

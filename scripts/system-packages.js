@@ -5,12 +5,20 @@ import { delimiter, join } from 'node:path';
 
 const PROGRAMS = {
   rabbitmq: { names: ['rabbitmq-server'], debian: 'rabbitmq-server', brew: 'rabbitmq' },
+  activemq: { names: ['activemq.jar'], debian: 'activemq', brew: 'activemq' },
+  java: { names: ['java'], debian: 'default-jre-headless', brew: 'openjdk' },
+  openssl: { names: ['openssl'], debian: 'openssl', brew: 'openssl' },
   redis: { names: ['redis-server'], debian: 'redis-server', brew: 'redis' },
   sevenZip: { names: ['7zz', '7z'], debian: '7zip', brew: 'sevenzip' },
 };
 
-// Debian's RabbitMQ scripts on the PATH switch user and drop the environment; the ones here do not.
-const FOLDERS = ['/usr/lib/rabbitmq/bin', ...(process.env.PATH ?? '').split(delimiter)];
+const FOLDERS = [
+  // Debian's RabbitMQ scripts on the PATH switch user and drop the environment; the ones here do not.
+  '/usr/lib/rabbitmq/bin',
+  '/usr/share/activemq/bin',
+  ...['/opt/homebrew', '/usr/local'].map((brew) => `${brew}/opt/activemq/libexec/bin`),
+  ...(process.env.PATH ?? '').split(delimiter),
+];
 
 /** @param {string[]} names */
 export function findProgram(...names) {

@@ -8,7 +8,7 @@ export type { Settings } from './core/settings.ts';
 export type { FileBody } from './endpoints/file/body.ts';
 export { file } from './endpoints/file/index.ts';
 export type { WrittenFile } from './endpoints/file/target.ts';
-export { queue, service } from './endpoints/queue/handles.ts';
+export { queue, service, topic } from './endpoints/queue/handles.ts';
 export { type AnyRoute, type Fleet, fleet } from './fleet/fleet.ts';
 export { csv } from './formats/csv/index.ts';
 export { json } from './formats/json.ts';

@@ -5,7 +5,8 @@ import { join } from 'node:path';
 import { type ConfirmChannel, connect } from 'amqplib';
 import { QUEUE_ARGUMENTS } from '../../shared/brokers/rabbitmq/queues.ts';
 import { ROOT } from '../../test/support/cli.ts';
-import { cleanEnv, startRabbitMq } from '../../test/support/servers.ts';
+import { cleanEnv } from '../../test/support/servers/daemon.ts';
+import { startRabbitMq } from '../../test/support/servers/rabbitmq.ts';
 import { until } from '../../test/support/until.ts';
 import { cpuSeconds, median, peakMegabytes } from '../measure.ts';
 

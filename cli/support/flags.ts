@@ -1,4 +1,5 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
 import { toMilliseconds } from '../../shared/core/duration.ts';
 import { ConfigError } from '../../shared/core/errors.ts';
 import { RESERVED_PREFIX } from '../../shared/core/headers.ts';
@@ -25,7 +26,7 @@ export interface WorkerFlags extends GlobalFlags {
 export const DEFAULT_FLEET_FILE = 'topology/fleet.ts';
 
 export function addGlobalFlags(program: Command): void {
-  const brokers = ['memory', 'rabbitmq', 'activemq', 'bullmq'];
+  const brokers = ['memory', ...BROKER_NAMES];
   program
     .option('--fleet <file>', `the fleet, in TypeScript or JavaScript (default: ${DEFAULT_FLEET_FILE})`)
     .addOption(

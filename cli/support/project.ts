@@ -8,7 +8,7 @@ import { Connections } from '../../shared/fleet/connections.ts';
 import { type Fleet, fleet as defineFleet, withPrefix } from '../../shared/fleet/fleet.ts';
 import { FleetGraph } from '../../shared/fleet/graph.ts';
 import { loadFleet } from '../../shared/fleet/load.ts';
-import { chooseServers, type Servers } from '../../shared/fleet/servers.ts';
+import { chooseServers, HOW_TO_SET_A_BROKER, type Servers } from '../../shared/fleet/servers.ts';
 import { readSettingsFiles } from '../../shared/fleet/settings-files.ts';
 import * as engine from '../../shared/index.ts';
 import { QueueAccess } from '../../shared/operations/queues.ts';
@@ -67,11 +67,11 @@ export async function withQueue(
 ): Promise<void> {
   const project = await openProject(flags, { fleetIsOptional: true });
   if (project.servers.kind === 'memory')
-    throw new ConfigError("The memory broker's queues exist only inside one process. Set RABBITMQ_URL");
-  await withConnections(project, async (connections) => {
-    await connections.broker();
-    await task(await QueueAccess.open(name, new FleetGraph(project.fleet, project.settings), connections));
-  });
+    throw new ConfigError(`The memory broker's queues exist only inside one process. ${HOW_TO_SET_A_BROKER}`);
+  const graph = new FleetGraph(project.fleet, project.settings, project.servers.kind);
+  await withConnections(project, async (connections) =>
+    task(await QueueAccess.open(name, graph, connections)),
+  );
 }
 
 /** For the verbs that send. A send makes its queue, so a mistyped name would otherwise go unnoticed. */

@@ -1,4 +1,6 @@
+import { DroverError } from '../core/errors.ts';
 import type { Headers } from '../core/message.ts';
+import type { Lacks } from './capabilities.ts';
 
 /** A message as a broker holds it. There is no envelope: the body is the payload. */
 export interface WireMessage {
@@ -8,21 +10,53 @@ export interface WireMessage {
   readonly contentType?: string | undefined;
   readonly replyTo?: string | undefined;
   readonly correlationId?: string | undefined;
+  /** From 0 to 9, highest first. Only a queue of the type `priority` heeds it. */
+  readonly priority?: number | undefined;
   /** What only the broker that delivered it understands. A copy sent back to it keeps that. */
   readonly native?: unknown;
 }
 
+/** The brokers that an endpoint can name. */
+export const BROKER_NAMES = ['rabbitmq', 'activemq', 'bullmq'] as const;
+export type BrokerName = (typeof BROKER_NAMES)[number];
+
+export type QueueType = 'quorum' | 'classic' | 'priority';
+
 export interface QueueSpec {
   readonly name: string;
   /** Counts only when the queue is first made. */
-  readonly type: 'quorum' | 'classic';
+  readonly type: QueueType;
+  /** Reading sees only the messages that match this JMS selector. */
+  readonly selector?: string | undefined;
+  /** Set on a stage's own copy of a topic. A broker may deliver more than the keys ask for. */
+  readonly subscription?: { readonly topic: TopicSpec; readonly keys: readonly string[] } | undefined;
 }
 
-export interface SendOptions {
-  /** The broker holds the message back for this long. Use few distinct values. */
-  readonly delay?: number;
-  /** The broker may discard the message once it has waited this long. */
-  readonly expiresIn?: number;
+/** Copies each message to its subscriptions, by the key in the message's `drover_key` header. */
+export interface TopicSpec {
+  /** An exchange is somebody else's: it must exist, and must route what it is sent. */
+  readonly kind: 'topic' | 'exchange';
+  readonly name: string;
+  /** That of its subscriptions. */
+  readonly type: QueueType;
+}
+
+export type Destination = QueueSpec | TopicSpec;
+
+export const isTopic = (destination: Destination): destination is TopicSpec => 'kind' in destination;
+
+export interface Waits {
+  /** The wait before a retry, for a queue. A route has few distinct values, and every broker can hold them. */
+  readonly retryAfter?: number | undefined;
+  /** Any wait, up to `LONGEST_DELAY`. It needs the capability `delay`. */
+  readonly delay?: number | undefined;
+}
+
+export const LONGEST_DELAY = 30 * 86_400_000;
+
+export interface SendOptions extends Waits {
+  /** The broker may discard the message once it has waited this long. Not together with a wait. */
+  readonly expiresIn?: number | undefined;
 }
 
 /** A message that returns to its queue unless it is acknowledged. */
@@ -44,11 +78,6 @@ export interface Consumer {
   cancel(): Promise<void>;
 }
 
-export interface Depth {
-  readonly ready: number;
-  readonly consumers: number;
-}
-
 export interface ReplyListener {
   reply(message: WireMessage): void;
   /** Replies to the requests sent so far will not come. */
@@ -61,23 +90,29 @@ export interface BrowseOptions {
   readonly force?: boolean | undefined;
 }
 
+export const noSuchQueue = (name: string): DroverError =>
+  new DroverError('DROVER_NO_QUEUE', `There is no queue named '${name}'`);
+
 /** How long a call may take is bounded. One that fails for an outage rejects with `Unavailable`. */
 export interface Broker {
   readonly connected: boolean;
   /** Sends are being held up: the broker is away, blocked or full. */
   readonly stalled: boolean;
-  /** Makes the queue if it is absent. One that exists is used as it is. With a delay, also what holds that delay. */
-  declare(queue: QueueSpec, delay?: number): Promise<void>;
+  readonly lacks: Lacks;
+  /** Makes what is absent, also what holds such waits. What exists is used as it is. */
+  declare(destination: Destination, waits?: Waits): Promise<void>;
   /** Resolves once the broker has made the message durable. After a rejection it may be there all the same. */
-  send(queue: QueueSpec, message: WireMessage, options?: SendOptions): Promise<void>;
-  /** Resolves once subscribed, and subscribes again after any outage. At most `prefetch` are unacknowledged. */
+  send(destination: Destination, message: WireMessage, options?: SendOptions): Promise<void>;
+  /** Resolves once subscribed, and subscribes again after any outage. About `prefetch` are unacknowledged. */
   consume(queue: QueueSpec, prefetch: number, deliver: (delivery: Delivery) => void): Promise<Consumer>;
-  /** The next message if there is one, with none held behind it. */
+  /** The next message if there is one. None is held behind it until it is acknowledged. */
   take(queue: QueueSpec): Promise<Delivery | undefined>;
-  /** With a delay, `ready` counts the messages that were sent with it and are still held back. */
-  depth(queue: QueueSpec, delay?: number): Promise<Depth>;
-  /** Shows messages in order and leaves them. Returns how many were waiting when it began. */
-  browse(name: string, options: BrowseOptions): AsyncGenerator<WireMessage, number>;
+  /** How many messages wait. A broker that lacks `counts` includes those being worked on, and may stop at `enough`. */
+  depth(queue: QueueSpec, enough?: number): Promise<number>;
+  /** Undefined if the broker cannot tell. */
+  consumers(queue: QueueSpec): Promise<number | undefined>;
+  /** Shows messages in order and leaves them. Returns how many were waiting when it began, if the broker can tell. */
+  browse(queue: QueueSpec, options: BrowseOptions): AsyncGenerator<WireMessage, number | undefined>;
   /** Returns the address to give as `replyTo`. A broker has one listener. */
   listenForReplies(listener: ReplyListener): string;
   /** A reply to a caller that has gone is discarded. */

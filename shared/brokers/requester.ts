@@ -3,7 +3,7 @@ import { formatDuration } from '../core/duration.ts';
 import { DroverError, Unavailable } from '../core/errors.ts';
 import { HEADER } from '../core/headers.ts';
 import { freshId } from '../core/ids.ts';
-import type { Broker, QueueSpec, WireMessage } from './broker.ts';
+import type { Broker, Destination, WireMessage } from './broker.ts';
 
 /** The broker drops a request only well after its deadline, so a responder that is up gets to count it. */
 const EXPIRY_GRACE = 60_000;
@@ -44,7 +44,7 @@ export class Requester {
   }
 
   /** Every call has its own correlation id, so the reply to an earlier attempt is never taken for this one's. */
-  request(queue: QueueSpec, message: WireMessage, timeout: number): Promise<WireMessage> {
+  request(queue: Destination, message: WireMessage, timeout: number): Promise<WireMessage> {
     const correlationId = `${this.prefix}-${(this.sent++).toString(36)}`;
     const headers = { ...message.headers, [HEADER.deadline]: this.clock.now() + timeout };
     return new Promise((resolve, reject) => {
@@ -58,8 +58,8 @@ export class Requester {
         );
       });
       this.waiting.set(correlationId, { resolve, reject, cancelTimer });
-      const { id, body, contentType } = message;
-      const request = { id, body, headers, contentType, replyTo: this.replyTo, correlationId };
+      const { id, body, contentType, priority } = message;
+      const request = { id, body, headers, contentType, priority, replyTo: this.replyTo, correlationId };
       this.broker.send(queue, request, { expiresIn: timeout + EXPIRY_GRACE }).catch(fail);
     });
   }

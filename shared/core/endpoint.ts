@@ -43,6 +43,9 @@ export interface Answer {
   readonly headers: Headers;
 }
 
+/** What a step opens an endpoint for. */
+export type Purpose = 'to' | 'forward' | 'request';
+
 /** An endpoint that is open for sending. */
 export interface Target {
   /** Resolves once the message is durable there. After a rejection it may have arrived all the same. */

@@ -25,6 +25,11 @@ export function invalid(message: string, cause?: unknown): Reject {
   return new Reject(message, { code: 'DROVER_INVALID', cause });
 }
 
+/** A message that a broker cannot hold. */
+export function tooLarge(message: string): Reject {
+  return new Reject(message, { code: 'DROVER_TOO_LARGE' });
+}
+
 /** A broker or Redis is away or full. It is not the message's fault, so it uses up no attempt. */
 export class Unavailable extends DroverError {
   override name = 'Unavailable';

@@ -2,6 +2,8 @@ import type { Headers, HeaderValue } from './message.ts';
 import { isPlainObject } from './values.ts';
 
 export const RESERVED_PREFIX = 'drover_';
+/** A user's header whose name the broker would act on travels behind this prefix. */
+export const ESCAPE_PREFIX = 'drover_user_';
 
 /** Drover's own headers. The names are part of the wire format, and valid as JMS property names. */
 export const HEADER = {
@@ -15,6 +17,8 @@ export const HEADER = {
   attempt: 'drover_attempt',
   crashes: 'drover_crashes',
   deadline: 'drover_deadline',
+  expires: 'drover_expires',
+  key: 'drover_key',
   reply: 'drover_reply',
   // On a dead letter; `error` also on a failed reply.
   queue: 'drover_queue',

@@ -2,6 +2,7 @@ import { Bell, systemClock } from './clock.ts';
 import type { Logger } from './context.ts';
 import { formatDuration } from './duration.ts';
 import { ConfigError, DroverError, ignore, messageOf, Unavailable } from './errors.ts';
+import { explainTlsFailure } from './tls.ts';
 
 /** How a broker or store reaches its server. */
 export interface LinkOptions {
@@ -21,8 +22,8 @@ export interface Dialer<Session> {
   /** Calls `lost` when the session ends by itself. */
   connect(url: URL, lost: (cause: unknown) => void): Promise<Session>;
   disconnect(session: Session): Promise<void>;
-  /** True for a refusal that waiting cannot mend, such as a wrong password. */
-  isRefusal(error: unknown): boolean;
+  /** Words a refusal that waiting cannot mend, such as a wrong password. Undefined for any other error. */
+  explainRefusal(error: unknown): string | undefined;
 }
 
 const FIRST_PAUSE = 50;
@@ -67,9 +68,9 @@ export class Link<Session> {
         await this.dialEach();
         return;
       } catch (cause) {
-        const refused = this.dialer.isRefusal(cause);
-        const problem = `${refused ? 'Refused by' : 'Cannot reach'} ${this.label}: ${messageOf(cause)}`;
-        if (refused || Date.now() >= deadline)
+        const refusal = this.refusalIn(cause);
+        const problem = refusal ?? `Cannot reach ${this.label}: ${messageOf(cause)}`;
+        if (refusal || Date.now() >= deadline)
           throw new DroverError('DROVER_UNREACHABLE', problem, { cause });
         if (round === 0) log.warn(`${problem}. Trying for ${formatDuration(connectTimeout)}`);
         await this.pause(round);
@@ -110,6 +111,13 @@ export class Link<Session> {
     }
   }
 
+  /** Makes a call on the live session, and again after each outage that it meets, within the time of one call. */
+  call<T>(task: (session: Session, deadline: number) => Promise<T>): Promise<T> {
+    const deadline = Date.now() + this.callTimeout;
+    const attempt = async (): Promise<T> => task(this.current ?? (await this.session(deadline)), deadline);
+    return attempt().catch((error: unknown) => this.repeat(attempt, error, deadline));
+  }
+
   /** Gives up a session that has ended or is of no more use, and gets another. */
   replace(session: Session | undefined, cause: unknown): void {
     if (session === undefined || session !== this.current) return;
@@ -129,7 +137,7 @@ export class Link<Session> {
   }
 
   private async reconnect(): Promise<void> {
-    let refusal: string | undefined;
+    let reported: string | undefined;
     for (let round = 0; ; round++) {
       await this.pause(round);
       if (this.closed) return;
@@ -138,20 +146,28 @@ export class Link<Session> {
         this.options.log.info(`Connected again to ${this.label}`);
         return;
       } catch (error) {
-        if (!this.dialer.isRefusal(error) || refusal === messageOf(error)) continue;
-        refusal = messageOf(error);
-        this.options.log.error(`Refused by ${this.label}: ${refusal}. Still trying`);
+        const refusal = this.refusalIn(error);
+        if (refusal && refusal !== reported) this.options.log.error(`${(reported = refusal)}. Still trying`);
       }
     }
   }
 
+  private refusalIn(error: unknown): string | undefined {
+    if (error instanceof ConfigError) return `Cannot use ${this.label}: ${messageOf(error)}`;
+    const reason = explainTlsFailure(error) ?? this.dialer.explainRefusal(error);
+    return reason && `Refused by ${this.label}: ${reason}`;
+  }
+
+  /** If all fail, a refusal is what it throws, since a standby that is away must not hide a wrong password. */
   private async dialEach(): Promise<void> {
+    let failure: unknown;
     for (let left = this.urls.length; ; left--, this.turn++) {
       try {
         await this.dial(this.urls[this.turn % this.urls.length] as URL);
         return;
       } catch (error) {
-        if (left === 1) throw error;
+        if (!this.refusalIn(failure)) failure = error;
+        if (left === 1) throw failure;
       }
     }
   }
@@ -181,7 +197,7 @@ function parseUrls(
   list: string,
   { server, protocols }: Pick<Dialer<unknown>, 'server' | 'protocols'>,
 ): URL[] {
-  return list.split(/,\s*(?=[a-z]+:\/\/)/i).map((text) => {
+  return list.split(/,\s*(?=[a-z+]+:\/\/)/i).map((text) => {
     const url = URL.canParse(text) ? new URL(text) : undefined;
     // An '@' after the host means that a raw '/', '?' or '#' in the password has cut the URL in the wrong place.
     const sound = url?.host && !`${url.pathname}${url.search}${url.hash}`.includes('@');

@@ -41,6 +41,10 @@ export interface Work {
   readonly crashes?: number | undefined;
   readonly caller?: Caller | undefined;
   readonly timeout: number;
+  /** When it stops being worth a run, in milliseconds since 1970. */
+  readonly expiresAt?: number | undefined;
+  /** Its source could not keep it out, but the route did not ask for it. */
+  readonly unwanted?: boolean;
   /** Where an operator finds it if it is given up. */
   readonly keptIn: string;
   /** Set when the body is bytes whose type is known. */

@@ -1,17 +1,18 @@
-import type { QueueSpec } from '../brokers/broker.ts';
-import type { Endpoint, Target } from '../core/endpoint.ts';
+import { BROKER_NAMES, type QueueSpec } from '../brokers/broker.ts';
+import type { Endpoint, Purpose, Target } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import { suggest } from '../core/options.ts';
 import type { Settings } from '../core/settings.ts';
+import type { RouteDefinition } from '../core/steps.ts';
 import type { Source } from '../core/work.ts';
 import { fileScheme } from './file/index.ts';
 import { queueScheme } from './queue/index.ts';
-import type { EndpointServices, Scheme } from './scheme.ts';
+import type { EndpointServices, FleetNames, Place, Scheme } from './scheme.ts';
 import { locate, type Location } from './uri.ts';
 
 const SCHEMES = new Map<string, Scheme>([
   ['file', fileScheme],
-  ['queue', queueScheme],
+  ...['queue', 'topic', ...BROKER_NAMES].map((name) => [name, queueScheme] as const),
 ]);
 
 function schemeOf({ scheme, label }: Location): Scheme {
@@ -28,13 +29,27 @@ export function openSource(endpoint: Endpoint, services: EndpointServices): Prom
   return schemeOf(location).source(location, services, endpoint);
 }
 
-export function openTarget(endpoint: Endpoint, services: EndpointServices): Promise<Target> {
+export function openTarget(
+  endpoint: Endpoint,
+  services: EndpointServices,
+  purpose: Purpose,
+): Promise<Target> {
   const location = locate(endpoint, services.settings);
-  return schemeOf(location).target(location, services, endpoint);
+  return schemeOf(location).target(location, services, endpoint, purpose);
 }
 
-/** The queue that the endpoint names, if it names one. */
-export function queueOf(endpoint: Endpoint, settings: Settings, prefix: string): QueueSpec | undefined {
+/** The queue or topic that the endpoint names, if it names one. */
+export function placeOf(endpoint: Endpoint, settings: Settings, fleet: FleetNames): Place | undefined {
   const location = locate(endpoint, settings);
-  return schemeOf(location).queue?.(location, prefix);
+  return schemeOf(location).places?.sentTo(location, fleet);
+}
+
+/** The queue that a route consumes, if any. For a topic, that is the stage's own copy. */
+export function queueReadBy(
+  { name, from }: Pick<RouteDefinition, 'name' | 'from'>,
+  settings: Settings,
+  fleet: FleetNames,
+): Place<QueueSpec> | undefined {
+  const location = locate(from, settings);
+  return schemeOf(location).places?.readBy(location, fleet, name);
 }

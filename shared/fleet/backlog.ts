@@ -1,35 +1,32 @@
 import type { QueueSpec } from '../brokers/broker.ts';
-import { retryPolicy } from '../core/retry-policy.ts';
-import type { RouteDefinition } from '../core/steps.ts';
 import { partsQueueOf, suspectQueueOf } from '../endpoints/queue/names.ts';
-import { queueOf } from '../endpoints/schemes.ts';
+import type { Place } from '../endpoints/scheme.ts';
+import { queueReadBy } from '../endpoints/schemes.ts';
 import type { Way } from './batch-plan.ts';
 import type { Connections } from './connections.ts';
 import type { FleetGraph } from './graph.ts';
 
 /**
- * Makes the check for whether anything waits on a batch's way: in a queue, for a retry, or in an inner batch.
- * It throws at once if a setting that it needs is absent.
+ * Makes the check for whether anything waits on a batch's way: in a queue, or in an inner batch. Parts that wait
+ * out a delay are reported by the stage that sent them. It throws at once if a setting that it needs is absent.
  */
-export function backlogCheck(
-  way: Way,
-  { fleet, settings }: FleetGraph,
-  connections: Connections,
-): () => Promise<boolean> {
-  const queues: [QueueSpec | undefined, RouteDefinition][] = [];
-  for (const route of way.readers) queues.push([queueOf(route.from, settings, fleet.prefix), route]);
-  for (const [split, route] of way.splits)
-    queues.push([partsQueueOf(fleet.prefix, route.name, split.id), route]);
-
-  const places = queues.flatMap<{ queue: QueueSpec; delay?: number }>(([queue, route]) => {
-    if (!queue) return [];
-    const delayed = retryPolicy(route.retry, settings).delays.map((delay) => ({ queue, delay }));
-    return [{ queue }, ...delayed, { queue: suspectQueueOf(queue.name) }];
-  });
+export function backlogCheck(way: Way, graph: FleetGraph, connections: Connections): () => Promise<boolean> {
+  const { fleet, settings } = graph;
+  const places: Place<QueueSpec>[] = [
+    ...[...way.readers].flatMap((route) => queueReadBy(route, settings, fleet) ?? []),
+    ...[...way.splits].map(([split, route]) => ({
+      broker: graph.queueReadBy(route)?.broker,
+      destination: partsQueueOf(fleet.prefix, route.name, split.id),
+    })),
+  ];
 
   return async () => {
-    const [broker, store] = await Promise.all([connections.broker(), connections.store()]);
-    for (const { queue, delay } of places) if ((await broker.depth(queue, delay)).ready > 0) return true;
+    for (const { broker: name, destination } of places) {
+      const broker = await connections.broker(name);
+      for (const queue of [destination, suspectQueueOf(destination)])
+        if ((await broker.depth(queue, 1)) > 0) return true;
+    }
+    const store = await connections.store();
     for (const name of way.innerBatches) {
       const { open, ready, emitting } = await store.batches(name).count();
       if (open + ready + emitting > 0) return true;

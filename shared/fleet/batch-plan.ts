@@ -161,6 +161,12 @@ export class BatchPlan {
     this.checkReach(route, step, behind, position);
     const innermost = position.stack.at(-1);
     if (innermost === undefined || !behind.has(innermost)) return false;
+    if (this.graph.subscriptionsOf(step.endpoint).length > 0)
+      refuse(
+        route,
+        step,
+        `sends parts of '${innermost}' to a topic, which may copy or drop them. Use a queue`,
+      );
     for (const reader of this.graph.readersOf(step.endpoint)) {
       if (!this.leadsTo(innermost, reader.steps)) {
         refuse(

@@ -1,8 +1,9 @@
-import type { Broker } from '../brokers/broker.ts';
+import type { Broker, BrokerName } from '../brokers/broker.ts';
 import { Requester } from '../brokers/requester.ts';
 import type { Clock } from '../core/clock.ts';
 import type { LinkOptions } from '../core/link.ts';
 import { once } from '../core/maybe-async.ts';
+import { entryOf } from '../core/values.ts';
 import type { StateStore } from '../state/store.ts';
 import type { Fleet } from './fleet.ts';
 import type { Servers } from './servers.ts';
@@ -15,14 +16,21 @@ export interface ConnectionOptions extends Omit<LinkOptions, 'url'> {
 
 /** One process's connections, shared by its stages. Each is made when it is first asked for. */
 export class Connections {
-  /** Those made so far, by `broker` or `store`. */
+  /** Those made so far: `broker` for the fleet's, another broker by its name, and `store`. */
   readonly open = new Map<string, Broker | StateStore>();
-  private activeRequester: Requester | undefined;
+  private readonly brokers = new Map<string, Promise<Broker>>();
+  private readonly requesters = new Map<Broker, Requester>();
   private closed = false;
 
   constructor(private readonly options: ConnectionOptions) {}
 
-  readonly broker = once(() => this.track('broker', this.options.servers.connectBroker(this.options)));
+  /** With no name, the fleet's. */
+  readonly broker = (name?: BrokerName): Promise<Broker> => {
+    const { servers } = this.options;
+    const other = name === servers.kind ? undefined : name;
+    const role = other ?? 'broker';
+    return entryOf(this.brokers, role, () => this.track(role, servers.connectBroker(this.options, other)));
+  };
 
   readonly store = once(() => {
     const { servers, fleet } = this.options;
@@ -30,9 +38,10 @@ export class Connections {
     return this.track('store', servers.connectStore(namespace, this.options));
   });
 
-  readonly requester = once(
-    async () => (this.activeRequester = new Requester(await this.broker(), this.options.clock)),
-  );
+  readonly requester = async (name?: BrokerName): Promise<Requester> => {
+    const broker = await this.broker(name);
+    return entryOf(this.requesters, broker, () => new Requester(broker, this.options.clock));
+  };
 
   get connected(): boolean {
     return [...this.open.values()].every(({ connected }) => connected);
@@ -43,7 +52,9 @@ export class Connections {
   }
 
   get requests(): Pick<Requester, 'pending' | 'lateReplies'> {
-    return this.activeRequester ?? { pending: 0, lateReplies: 0 };
+    const total = (figure: 'pending' | 'lateReplies'): number =>
+      [...this.requesters.values()].reduce((sum, requester) => sum + requester[figure], 0);
+    return { pending: total('pending'), lateReplies: total('lateReplies') };
   }
 
   async close(): Promise<void> {

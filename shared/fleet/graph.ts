@@ -1,46 +1,59 @@
-import type { QueueSpec } from '../brokers/broker.ts';
+import { isTopic, type QueueSpec } from '../brokers/broker.ts';
 import type { Endpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
 import { allSteps, type RouteDefinition } from '../core/steps.ts';
-import { queueOf } from '../endpoints/schemes.ts';
+import type { Place } from '../endpoints/scheme.ts';
+import { placeOf, queueReadBy } from '../endpoints/schemes.ts';
 import type { Fleet } from './fleet.ts';
 
-/** How the fleet's queues join its stages. */
+/** How the fleet's queues and topics join its stages. */
 export class FleetGraph {
   constructor(
     readonly fleet: Fleet,
     readonly settings: Settings,
+    /** The fleet's broker, which an endpoint may also name. */
+    private readonly brokerKind: string,
   ) {}
 
   /** Undefined also if the endpoint is wrong or lacks a setting: the stage that opens it reports that. */
-  queueOf(endpoint: Endpoint): QueueSpec | undefined {
-    try {
-      return queueOf(endpoint, this.settings, this.fleet.prefix);
-    } catch (error) {
-      if (error instanceof ConfigError) return undefined;
-      throw error;
-    }
+  placeOf(endpoint: Endpoint): Place | undefined {
+    return unlessMisconfigured(() => placeOf(endpoint, this.settings, this.fleet));
+  }
+
+  queueReadBy(route: RouteDefinition): Place<QueueSpec> | undefined {
+    return unlessMisconfigured(() => queueReadBy(route, this.settings, this.fleet));
   }
 
   /** The stages that get what is sent to the endpoint. */
   readersOf(endpoint: Endpoint): RouteDefinition[] {
     const identity = (each: Endpoint): string | undefined =>
-      this.queueOf(each)?.name ??
-      (/^(queue:|\{\{)/.test(each.uri) ? each.uri.replace(/\?.*/, '') : undefined);
+      this.identityOf(this.placeOf(each)) ??
+      (/^file:/.test(each.uri) ? undefined : each.uri.replace(/\?.*/, ''));
     const wanted = identity(endpoint);
     return wanted === undefined ? [] : this.fleet.routes.filter(({ from }) => identity(from) === wanted);
   }
 
-  /** The fleet's own description of a queue, with its contracts, by the queue's name on the broker. */
-  endpointOf(queue: string): Endpoint | undefined {
+  /** The copies of a topic that the fleet's stages read. A queue has none. */
+  subscriptionsOf(endpoint: Endpoint): QueueSpec[] {
+    const queues = this.readersOf(endpoint).flatMap((route) => this.queueReadBy(route)?.destination ?? []);
+    return queues.filter(({ subscription }) => subscription);
+  }
+
+  /** The fleet's own description of a place, with its contracts. A stage's copy of a topic has the topic's. */
+  describe(wanted: Place): { endpoint: Endpoint; place: Place } | undefined {
     const uses = this.fleet.routes
-      .flatMap(({ from, steps }) => [
-        from,
-        ...allSteps(steps).flatMap((step) => ('endpoint' in step ? step.endpoint : [])),
-      ])
-      .filter((endpoint) => this.queueOf(endpoint)?.name === queue);
-    return uses.find(({ format, replyFormat }) => format ?? replyFormat) ?? uses[0];
+      .flatMap((route) => {
+        const targets = allSteps(route.steps).flatMap((step) => ('endpoint' in step ? step.endpoint : []));
+        return [
+          ...[route.from, ...targets].map((endpoint) => ({ endpoint, place: this.placeOf(endpoint) })),
+          { endpoint: route.from, place: this.queueReadBy(route) },
+        ];
+      })
+      .flatMap(({ endpoint, place }) =>
+        place && this.identityOf(place) === this.identityOf(wanted) ? { endpoint, place } : [],
+      );
+    return uses.find(({ endpoint }) => endpoint.format ?? endpoint.replyFormat) ?? uses[0];
   }
 
   /** Stages in the order in which to stop them: one that answers requests outlasts those that ask it. */
@@ -52,9 +65,24 @@ export class FleetGraph {
     return [stages.filter((stage) => !asked.has(stage)), ...this.stopOrder(later)];
   }
 
+  private identityOf(place: Place | undefined): string | undefined {
+    if (!place) return undefined;
+    const { broker = this.brokerKind, destination } = place;
+    return `${broker} ${isTopic(destination) ? 'topic' : 'queue'} ${destination.name}`;
+  }
+
   private askedBy({ steps }: RouteDefinition): RouteDefinition[] {
     return allSteps(steps).flatMap((step) =>
       'endpoint' in step && step.kind !== 'to' ? this.readersOf(step.endpoint) : [],
     );
+  }
+}
+
+function unlessMisconfigured<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof ConfigError) return undefined;
+    throw error;
   }
 }

@@ -1,7 +1,8 @@
-import type { Broker } from '../brokers/broker.ts';
+import { type Broker, BROKER_NAMES, type BrokerName } from '../brokers/broker.ts';
 import { MemoryBroker } from '../brokers/memory/memory-broker.ts';
 import { MemoryServer } from '../brokers/memory/server.ts';
 import type { Clock } from '../core/clock.ts';
+import { toMilliseconds } from '../core/duration.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { LinkOptions } from '../core/link.ts';
 import { suggest } from '../core/options.ts';
@@ -15,17 +16,18 @@ type Dialing = Omit<LinkOptions, 'url'>;
 export interface Servers {
   /** The broker's kind. */
   readonly kind: string;
-  connectBroker(options: Dialing): Promise<Broker>;
+  /** With no name, the fleet's. */
+  connectBroker(options: Dialing, name?: BrokerName): Promise<Broker>;
   /** `namespace` keeps one fleet's state apart from another's. */
   connectStore(namespace: string, options: Dialing): Promise<StateStore>;
 }
 
-/** Queues and state inside this process. */
+/** Queues and state inside this process. Each broker that an endpoint names has a stand-in of its own. */
 export function memoryServers(clock: Clock, server = new MemoryServer(clock)): Servers {
   const store = new MemoryStore(clock);
   return {
     kind: 'memory',
-    connectBroker: () => Promise.resolve(new MemoryBroker(server)),
+    connectBroker: (_, name) => Promise.resolve(new MemoryBroker(name ? server.standInFor(name) : server)),
     connectStore: () => Promise.resolve(store),
   };
 }
@@ -36,27 +38,46 @@ interface BrokerKind {
 }
 
 // Each is loaded when it is first used.
-const BROKERS = new Map<string, BrokerKind>([
-  [
-    'rabbitmq',
-    {
-      variable: 'RABBITMQ_URL',
-      async connect(options, env) {
-        const { RabbitMqBroker } = await import('../brokers/rabbitmq/rabbitmq-broker.ts');
-        return RabbitMqBroker.connect({ ...options, managementUrl: env.RABBITMQ_MANAGEMENT_URL });
-      },
+const BROKERS: Record<BrokerName, BrokerKind> = {
+  rabbitmq: {
+    variable: 'RABBITMQ_URL',
+    async connect(options, env) {
+      const { RabbitMqBroker } = await import('../brokers/rabbitmq/rabbitmq-broker.ts');
+      return RabbitMqBroker.connect({ ...options, managementUrl: env.RABBITMQ_MANAGEMENT_URL });
     },
-  ],
-]);
+  },
+  activemq: {
+    variable: 'ACTIVEMQ_URL',
+    async connect(options) {
+      const { ActiveMqBroker } = await import('../brokers/activemq/activemq-broker.ts');
+      return ActiveMqBroker.connect(options);
+    },
+  },
+  bullmq: {
+    variable: 'REDIS_URL',
+    async connect(options, env) {
+      const { BullMqBroker } = await import('../brokers/bullmq/bullmq-broker.ts');
+      const lockDuration = env.BULLMQ_LOCK_DURATION
+        ? (toMilliseconds(env.BULLMQ_LOCK_DURATION) ?? 0)
+        : undefined;
+      if (lockDuration !== undefined && lockDuration < 1000)
+        throw new ConfigError('BULLMQ_LOCK_DURATION must be a duration of 1s or more, such as 30s');
+      return BullMqBroker.connect({ ...options, prefix: env.BULLMQ_PREFIX || undefined, lockDuration });
+    },
+  },
+};
 
 /** The broker that the URLs in the environment imply, if any. */
-function impliedBroker({ RABBITMQ_URL, ACTIVEMQ_URL, REDIS_URL }: Env): string | undefined {
+function impliedBroker({ RABBITMQ_URL, ACTIVEMQ_URL, REDIS_URL }: Env): BrokerName | undefined {
   if (RABBITMQ_URL && ACTIVEMQ_URL)
     throw new ConfigError('Both RABBITMQ_URL and ACTIVEMQ_URL are set. Choose one with --broker');
   if (RABBITMQ_URL) return 'rabbitmq';
   if (ACTIVEMQ_URL) return 'activemq';
   return REDIS_URL ? 'bullmq' : undefined;
 }
+
+export const HOW_TO_SET_A_BROKER =
+  'Set RABBITMQ_URL (amqp://guest:guest@localhost), ACTIVEMQ_URL (stomp://localhost) or REDIS_URL (redis://localhost)';
 
 export interface ServerChoice {
   readonly env: Env;
@@ -68,27 +89,34 @@ export interface ServerChoice {
 }
 
 export function chooseServers({ env, clock, broker, memoryByDefault }: ServerChoice): Servers {
-  const stated = broker ?? (env.DROVER_BROKER || undefined);
-  const kind = stated ?? impliedBroker(env) ?? (memoryByDefault ? 'memory' : undefined);
-  if (kind === undefined)
-    throw new ConfigError('No broker is set. Set RABBITMQ_URL, as in amqp://guest:guest@localhost');
-  if (kind === 'memory') return memoryServers(clock);
+  const kind =
+    broker ?? (env.DROVER_BROKER || impliedBroker(env)) ?? (memoryByDefault ? 'memory' : undefined);
+  if (kind === undefined) throw new ConfigError(`No broker is set. ${HOW_TO_SET_A_BROKER}`);
 
-  const known = BROKERS.get(kind);
-  if (!known) {
-    const choices = suggest(kind, ['memory', ...BROKERS.keys()]);
-    throw new ConfigError(
-      stated
-        ? `This version has no broker '${kind}'. ${choices}`
-        : 'RABBITMQ_URL is not set, and this version has no other broker. Set it, or pass --broker memory',
-    );
+  const urlOf = (name: BrokerName): string => {
+    const url = env[BROKERS[name].variable];
+    if (!url) throw new ConfigError(`The broker '${name}' needs ${BROKERS[name].variable}`);
+    return url;
+  };
+  const connect = async (options: Dialing, name: BrokerName): Promise<Broker> =>
+    BROKERS[name].connect({ ...options, url: urlOf(name) }, env);
+
+  if (kind === 'memory') {
+    // A broker that an endpoint names is real: memory would take its messages and lose them.
+    const memory = memoryServers(clock);
+    return {
+      ...memory,
+      connectBroker: (options, name) => (name ? connect(options, name) : memory.connectBroker(options)),
+    };
   }
-  const url = env[known.variable];
-  if (!url) throw new ConfigError(`The broker '${kind}' needs ${known.variable}`);
+  const own = BROKER_NAMES.find((name) => name === kind);
+  if (!own)
+    throw new ConfigError(`There is no broker '${kind}'. ${suggest(kind, ['memory', ...BROKER_NAMES])}`);
+  urlOf(own);
 
   return {
     kind,
-    connectBroker: (options) => known.connect({ ...options, url }, env),
+    connectBroker: (options, name = own) => connect(options, name),
     async connectStore(namespace, options) {
       if (!env.REDIS_URL)
         throw new ConfigError('It works with groups or batches, which are kept in Redis. Set REDIS_URL');

@@ -4,7 +4,7 @@ import { andThen, type MaybePromise } from '../core/maybe-async.ts';
 import { asBuffer, isAsyncIterable } from '../core/values.ts';
 import { decodeText } from './content.ts';
 import { jsonCodec } from './json.ts';
-import { packedCodec } from './packing.ts';
+import { packedCodec } from './packed.ts';
 import { bytesCodec, textCodec } from './plain.ts';
 
 export interface Encoded {

@@ -1,24 +1,24 @@
-import { isUtf8 } from 'node:buffer';
-import type { BrowseOptions, QueueSpec, WireMessage } from '../brokers/broker.ts';
-import { Reject } from '../core/errors.ts';
+import {
+  type Broker,
+  BROKER_NAMES,
+  type BrowseOptions,
+  type Destination,
+  isTopic,
+  type QueueSpec,
+  type WireMessage,
+} from '../brokers/broker.ts';
+import { requireCapability } from '../brokers/capabilities.ts';
+import type { Requester } from '../brokers/requester.ts';
+import { ConfigError } from '../core/errors.ts';
 import { type Codec, type Format, openCodec } from '../core/format.ts';
-import { freshId } from '../core/ids.ts';
 import type { Headers } from '../core/message.ts';
-import { queueName } from '../endpoints/queue/names.ts';
+import { sentTo } from '../endpoints/queue/places.ts';
 import { readReply } from '../endpoints/queue/replies.ts';
+import { stamped } from '../endpoints/queue/wire.ts';
+import type { Location } from '../endpoints/uri.ts';
 import type { Connections } from '../fleet/connections.ts';
 import type { FleetGraph } from '../fleet/graph.ts';
-import { decodeBody } from '../formats/by-value.ts';
-import { decodeText, encodingOf, whole } from '../formats/content.ts';
-import { jsonCodec, parseJson } from '../formats/json.ts';
-import { bytesCodec, textCodec } from '../formats/plain.ts';
-
-/** A message as an operator gives it. */
-export interface Submission {
-  readonly id?: string | undefined;
-  readonly headers: Headers;
-  readonly body: Uint8Array;
-}
+import { encode, readable, type Submission } from './bodies.ts';
 
 /** A message as an operator sees it. */
 export interface Shown {
@@ -28,62 +28,96 @@ export interface Shown {
 }
 
 /** The queues that hold a queue's messages for a while, under the same contract. */
-const SIDE_QUEUE = /\.(dead|suspect|retry\.\w+)$/;
+const SIDE_QUEUE = /\.(dead|suspect|retry(\.\w+)?)$/;
 
-/** One queue, for an operator. The fleet's contract for it is used if there is one. */
+/** Without one of these, a name is that of a queue on the fleet's broker. */
+const SCHEME = new RegExp(`^(queue|topic|${BROKER_NAMES.join('|')}):(?://)?`);
+
+interface Access {
+  readonly broker: Broker;
+  readonly requester: Requester;
+  readonly destination: Destination;
+  readonly prefix: string;
+  /** For a topic, the copies that the fleet's stages read. */
+  readonly subscriptions: readonly QueueSpec[];
+  readonly codec: Codec | undefined;
+  readonly replyCodec: Codec | undefined;
+}
+
+/** One queue or topic, for an operator. The fleet's contract for it is used if there is one. */
 export class QueueAccess {
+  private declaring: Promise<unknown> | undefined;
+
   private constructor(
-    private readonly connections: Connections,
-    private readonly queue: QueueSpec,
+    private readonly access: Access,
     /** The fleet has queues, and this is not one of them. */
     readonly strange: boolean,
-    private readonly codec: Codec | undefined,
-    private readonly replyCodec: Codec | undefined,
   ) {}
 
   static async open(name: string, graph: FleetGraph, connections: Connections): Promise<QueueAccess> {
-    const fullName = queueName(graph.fleet.prefix, name.replace(/^queue:(\/\/)?/, ''));
-    const own = graph.endpointOf(fullName);
-    const endpoint = own ?? graph.endpointOf(fullName.replace(SIDE_QUEUE, ''));
+    const location: Location = {
+      scheme: SCHEME.exec(name)?.[1] ?? 'queue',
+      label: `'${name}'`,
+      address: () => name.replace(SCHEME, ''),
+      options: () => ({}),
+    };
+    const named = sentTo(location, graph.fleet);
+    const main = { ...named.destination, name: named.destination.name.replace(SIDE_QUEUE, '') };
+    const own = graph.describe(named);
+    const { endpoint } = own ?? graph.describe({ ...named, destination: main }) ?? {};
     const open = async (format?: Format) => format && openCodec(format, graph.settings);
-    const queue = (own && graph.queueOf(own)) ?? { name: fullName, type: 'quorum' };
-    return new QueueAccess(
-      connections,
-      queue,
-      graph.fleet.routes.length > 0 && !endpoint,
-      await open(endpoint?.format),
-      await open(endpoint?.replyFormat),
-    );
+    const access = {
+      broker: await connections.broker(named.broker),
+      requester: await connections.requester(named.broker),
+      destination: (own?.place ?? named).destination,
+      subscriptions: own && isTopic(named.destination) ? graph.subscriptionsOf(own.endpoint) : [],
+      prefix: graph.fleet.prefix,
+      codec: await open(endpoint?.format),
+      replyCodec: await open(endpoint?.replyFormat),
+    };
+    return new QueueAccess(access, graph.fleet.routes.length > 0 && !endpoint);
   }
 
   /** Resolves once the broker has confirmed. */
   async send(message: WireMessage): Promise<void> {
-    await (await this.connections.broker()).send(this.queue, message);
+    const { broker, destination, subscriptions } = this.access;
+    await (this.declaring ??= Promise.all(subscriptions.map((copy) => broker.declare(copy))));
+    await broker.send(destination, message);
   }
 
   /** Throws the responder's error. The body is undefined if its route ended with no result. */
   async request(submission: Submission, timeout: number): Promise<Shown> {
-    const message = await this.encode(submission);
-    const reply = await (await this.connections.requester()).request(this.queue, message, timeout);
+    const { requester, destination, replyCodec } = this.access;
+    if (isTopic(destination) && destination.kind === 'topic')
+      throw new ConfigError('A request needs one responder, so it cannot go to a topic');
+    const reply = await requester.request(destination, await this.encode(submission), timeout);
     const { headers, body } = await readReply(
       { ...reply, contentType: undefined },
-      this.queue.name,
+      destination.name,
       undefined,
     );
-    return { id: reply.id, headers, body: body && (await readable(reply, this.replyCodec)) };
+    return { id: reply.id, headers, body: body && (await readable(reply, replyCodec)) };
   }
 
   /** Shows each message, in order, and leaves them all. Returns how many were waiting, unless `show` said to stop. */
   async browse(
     options: BrowseOptions,
     show: (message: Shown) => Promise<boolean>,
-  ): Promise<number | undefined> {
-    const messages = (await this.connections.broker()).browse(this.queue.name, options);
+  ): Promise<{ waiting: number } | { unknownSince: string } | undefined> {
+    const { broker, destination, subscriptions, prefix, codec } = this.access;
+    if (isTopic(destination)) {
+      const copies =
+        subscriptions.map(({ name }) => `'${name.slice(prefix.length)}'`).join(', ') || 'TOPIC.FLEET.STAGE';
+      throw new ConfigError(`A topic holds no messages. Browse a stage's copy of it: ${copies}`);
+    }
+    requireCapability(broker, 'browse', 'This');
+    const messages = broker.browse(destination, options);
     try {
       for (;;) {
         const { done, value } = await messages.next();
-        if (done) return value;
-        const body = await readable(value, this.codec);
+        if (done)
+          return value === undefined ? { unknownSince: broker.lacks.counts ?? '' } : { waiting: value };
+        const body = await readable(value, codec);
         if (!(await show({ id: value.id, headers: value.headers, body }))) return undefined;
       }
     } finally {
@@ -91,49 +125,8 @@ export class QueueAccess {
     }
   }
 
-  /** JSON is translated for a binary contract. All else goes byte for byte, fitting or not. */
-  async encode({ id = freshId(), headers, body }: Submission): Promise<WireMessage> {
-    const json = attempt(() => ({ value: parseJson(decodeText(body)) }));
-    if (json && isBinary(this.codec)) {
-      return {
-        id,
-        headers,
-        contentType: this.codec.contentType,
-        body: await whole(await this.codec.encode(json.value)),
-      };
-    }
-    const { contentType } = this.codec ?? (json ? jsonCodec : isUtf8(body) ? textCodec : bytesCodec);
-    // JSON on the wire is UTF-8 with no byte-order mark, however an editor saved it.
-    const marked =
-      json && contentType === jsonCodec.contentType && (body[0] === 0xef || encodingOf(body) !== 'utf-8');
-    return { id, headers, contentType, body: marked ? Buffer.from(decodeText(body)) : body };
+  async encode(submission: Submission): Promise<WireMessage> {
+    const { destination, codec } = this.access;
+    return stamped(await encode(submission, codec), destination, submission);
   }
-}
-
-const isBinary = (codec: Codec | undefined): codec is Codec =>
-  codec?.contentType === 'application/x-protobuf';
-
-function attempt<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof Reject) return undefined;
-    throw error;
-  }
-}
-
-/** The body as it was sent, not as a schema would change it. One that is broken is shown as text or bytes. */
-async function readable({ body, contentType }: WireMessage, codec: Codec | undefined): Promise<unknown> {
-  try {
-    const decoded = await decodeBody(
-      body,
-      isBinary(codec) ? codec : undefined,
-      contentType ?? codec?.contentType,
-    );
-    if (!(decoded instanceof Uint8Array)) return decoded;
-  } catch (error) {
-    if (!(error instanceof Reject)) throw error;
-  }
-  const text = isUtf8(body) ? decodeText(body) : undefined;
-  return text === undefined || /[^\P{Cc}\t\r\n]/u.test(text) ? body : text;
 }

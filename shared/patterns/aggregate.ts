@@ -9,7 +9,7 @@ import { callbackOption, durationOption, numberOption, parseOptions } from '../c
 import type { Placeholder } from '../core/settings.ts';
 import type { AnyCallback } from '../core/steps.ts';
 import { asKey, kindOf } from '../core/values.ts';
-import { pack, unpack } from '../formats/packing.ts';
+import { pack, unpack } from '../core/packing.ts';
 import { Emitter, groupOptions } from './groups/emitter.ts';
 import { readRecords } from './groups/records.ts';
 import { afterCallback, type Pattern } from './pattern.ts';

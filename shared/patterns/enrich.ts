@@ -2,7 +2,7 @@ import { withBody } from '../core/message.ts';
 import { afterCallback, type Pattern } from './pattern.ts';
 
 export const enrich: Pattern<'enrich'> = async ({ id, endpoint, request, merge }, next, tools) => {
-  const target = await tools.target(endpoint);
+  const target = await tools.target(endpoint, 'request');
 
   return afterCallback(id, request ?? (({ body }) => body), async (exchange, question) => {
     const { message, context } = exchange;

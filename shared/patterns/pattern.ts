@@ -1,6 +1,6 @@
 import type { Clock } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
-import type { Endpoint, Target } from '../core/endpoint.ts';
+import type { Endpoint, Purpose, Target } from '../core/endpoint.ts';
 import type { Exchange, Processor } from '../core/exchange.ts';
 import { isPending, type MaybePromise } from '../core/maybe-async.ts';
 import type { Settings } from '../core/settings.ts';
@@ -19,7 +19,7 @@ export interface Toolkit {
   /** The id of what the running step makes: the same on a rerun, and different from every other output's. */
   outputId(exchange: Exchange, part?: number): string;
   compile(steps: readonly Step[], next: Processor): Promise<Processor>;
-  target(endpoint: Endpoint): Promise<Target>;
+  target(endpoint: Endpoint, purpose: Purpose): Promise<Target>;
   store(): Promise<StateStore>;
   partsQueue(step: string, concurrency: number): Promise<PartsQueue>;
   /** Adds a source whose work enters the route at `processor`. */

@@ -2,7 +2,7 @@ import { contentTypeOf } from '../core/exchange.ts';
 import type { Pattern } from './pattern.ts';
 
 export const request: Pattern<'request'> = async ({ id, endpoint }, next, tools) => {
-  const target = await tools.target(endpoint);
+  const target = await tools.target(endpoint, 'request');
 
   return async (exchange) => {
     exchange.step = id;

@@ -10,7 +10,7 @@ export async function send(
   tools: Toolkit,
 ): Promise<Processor> {
   const { kind, id, endpoint } = step;
-  const target = await tools.target(endpoint);
+  const target = await tools.target(endpoint, kind);
   const behind = tools.batchesBehind(step);
 
   return (exchange) => {

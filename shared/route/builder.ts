@@ -7,7 +7,7 @@ import { checkName } from '../core/options.ts';
 import type { RetryOptions } from '../core/retry-policy.ts';
 import type { AnyCallback, RouteDefinition } from '../core/steps.ts';
 import type { FileTargetOptions } from '../endpoints/file/options.ts';
-import type { QueueOptions, RequestOptions } from '../endpoints/queue/options.ts';
+import type { QueueTargetOptions, RequestOptions } from '../endpoints/queue/options.ts';
 import type { AggregateOptions } from '../patterns/aggregate.ts';
 import type { Batch, GatherOptions, StreamedBatch } from '../patterns/gather.ts';
 import type { LogOptions } from '../patterns/log.ts';
@@ -88,7 +88,7 @@ export class Steps<Body, Within extends Scope> {
   /** Sends the message and goes on with it unchanged, once the send is durable. */
   to<In = unknown>(
     target: IfFits<Body, In, Endpoint<In>> | string,
-    options?: QueueOptions | FileTargetOptions<Body>,
+    options?: QueueTargetOptions<Body> | FileTargetOptions<Body>,
   ): Steps<Body, Within> {
     return this.add({ kind: 'to', endpoint: toEndpoint(target as Endpoint | string, options) });
   }

@@ -112,7 +112,7 @@ export interface BatchStore extends Outbox {
   abandon(owner: string): Promise<void>;
   /** False for a duplicate. */
   report(report: PartReport): Promise<boolean>;
-  /** Counts as a backlog for this long. It comes from a stage that holds parts and cannot move them. */
+  /** Counts as a backlog for at least this long: parts are held in a stalled stage, or wait out a delay. */
   stall(duration: number): Promise<void>;
   /** Ends the batches that are idle. Returns how long until the next one could be, unless there is a backlog. */
   tick(watch: BatchWatch): Promise<number>;

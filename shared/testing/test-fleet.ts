@@ -1,13 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { isTopic } from '../brokers/broker.ts';
 import { MemoryServer } from '../brokers/memory/server.ts';
 import type { Context } from '../core/context.ts';
-import { type Endpoint, type Output, type Target, toEndpoint } from '../core/endpoint.ts';
+import { type Endpoint, type Output, type Purpose, type Target, toEndpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import { openCodec } from '../core/format.ts';
 import { freshId } from '../core/ids.ts';
 import { EMPTY, type Headers, type Message, type Untyped } from '../core/message.ts';
 import { Settings } from '../core/settings.ts';
 import { visibleHeaders } from '../endpoints/queue/wire.ts';
+import type { EndpointServices } from '../endpoints/scheme.ts';
 import { openTarget } from '../endpoints/schemes.ts';
 import { Connections } from '../fleet/connections.ts';
 import type { Fleet } from '../fleet/fleet.ts';
@@ -51,7 +53,7 @@ export class TestFleet {
       write: (line) => this.logs.push(JSON.parse(line) as Record<string, unknown>),
     });
     const shared = { fleet, settings, log, clock, servers: memoryServers(clock, this.server) };
-    this.graph = new FleetGraph(fleet, settings);
+    this.graph = new FleetGraph(fleet, settings, 'memory');
     this.worker = new Worker(shared);
     this.connections = new Connections(shared);
     const use = (): never => {
@@ -66,7 +68,7 @@ export class TestFleet {
 
   /** Resolves once the endpoint has the message. `idle` waits for the fleet to work on it. */
   async send<In>(to: Endpoint<In> | string, body: NoInfer<In>, options?: SendOptions): Promise<void> {
-    await (await this.targetOf(to)).send(outputOf(body, options), this.context);
+    await (await this.targetOf(to, 'to')).send(outputOf(body, options), this.context);
   }
 
   /** Resolves to the reply's body, or rejects with the responder's error. */
@@ -75,7 +77,8 @@ export class TestFleet {
     body: NoInfer<In>,
     options?: SendOptions,
   ): Promise<Reply> {
-    return (await (await this.targetOf(to)).request(outputOf(body, options), this.context)).body as Reply;
+    return (await (await this.targetOf(to, 'request')).request(outputOf(body, options), this.context))
+      .body as Reply;
   }
 
   /** Resolves when no message is on its way and no route is running. What waits for the clock goes on waiting. */
@@ -87,11 +90,12 @@ export class TestFleet {
   /** The messages that wait in a queue, oldest first. They stay there. */
   async messages<Out = Untyped>(queue: Endpoint<unknown, Out> | string): Promise<Message<Out>[]> {
     const endpoint = this.withContract(queue);
-    const name = this.graph.queueOf(endpoint)?.name;
-    if (name === undefined) throw new ConfigError(`'${endpoint.uri}' is not a queue`);
+    const place = this.graph.placeOf(endpoint);
+    if (!place || isTopic(place.destination)) throw new ConfigError(`'${endpoint.uri}' is not a queue`);
+    const broker = await this.connections.broker(place.broker);
     const codec = endpoint.format && (await openCodec(endpoint.format, this.graph.settings));
     const messages: Message<Out>[] = [];
-    for await (const message of (await this.connections.broker()).browse(name, { limit: Infinity })) {
+    for await (const message of broker.browse(place.destination, { limit: Infinity })) {
       const body = (await decodeBody(message.body, codec, message.contentType)) as Out;
       messages.push({ id: message.id ?? '', body, headers: visibleHeaders(message), properties: EMPTY });
     }
@@ -115,25 +119,28 @@ export class TestFleet {
   /** A URI gets the contract that the fleet has for its queue. */
   private withContract(target: Endpoint | string): Endpoint {
     if (typeof target !== 'string') return target;
-    const name = this.graph.queueOf(toEndpoint(target))?.name;
-    const { format, replyFormat } = (name === undefined ? undefined : this.graph.endpointOf(name)) ?? {};
+    const place = this.graph.placeOf(toEndpoint(target));
+    const { format, replyFormat } = (place && this.graph.describe(place)?.endpoint) ?? {};
     return { ...toEndpoint(target), format, replyFormat };
   }
 
-  private targetOf(target: Endpoint | string): Promise<Target> {
+  private targetOf(target: Endpoint | string, purpose: Purpose): Promise<Target> {
     const { broker, requester } = this.connections;
     const { log, settings } = this.context;
-    const services = {
+    const services: EndpointServices = {
       stage: 'test',
       retryDelays: [],
-      prefix: this.graph.fleet.prefix,
+      fleet: this.graph.fleet,
+      home: undefined,
       clock: this.clock,
       log,
       settings,
       broker,
       requester,
+      subscriptionsOf: (topic) => this.graph.subscriptionsOf(topic),
+      partHeld: () => Promise.resolve(),
     };
-    return openTarget(this.withContract(target), services);
+    return openTarget(this.withContract(target), services, purpose);
   }
 }
 

@@ -102,7 +102,7 @@ export class Metrics implements Observer {
       ['stage', 'step'],
       perGroup(({ parked }) => parked),
     );
-    this.add('drover_connection_up', '1 while the connection to the broker or the store is up', ['to'], () =>
+    this.add('drover_connection_up', '1 while the connection to a broker or the store is up', ['to'], () =>
       [...connections.open].map(([to, { connected }]) => [{ to }, Number(connected)]),
     );
     collectDefaultMetrics({ register: this.registry });

@@ -11,7 +11,7 @@ export const OUTCOMES = [
   'dead',
   /** A request that was answered with an error. */
   'failed',
-  /** A request whose caller had stopped waiting. */
+  /** A message past its expiry, or a request whose caller had stopped waiting. */
   'expired',
   /** It went back to its source unsettled, in an outage or a forced stop. */
   'released',

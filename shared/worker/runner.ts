@@ -43,7 +43,8 @@ export class Runner {
     const unit = new Unit(work, this.setup);
     unit.slot = this.running.add(unit);
     if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release());
-    if ((work.caller?.address.deadline ?? Infinity) <= this.setup.clock.now()) return this.expire(unit);
+    if (work.unwanted) return this.settle(unit, 'filtered', () => work.complete());
+    if (work.expiresAt !== undefined && work.expiresAt <= this.setup.clock.now()) return this.expire(unit);
 
     let route: MaybePromise<void>;
     try {
@@ -101,7 +102,7 @@ export class Runner {
 
   private expire(unit: Unit): MaybePromise<void> {
     return this.settle(unit, 'expired', async () => {
-      await this.setup.batches?.failed(unit, 'The request expired');
+      await this.setup.batches?.failed(unit, `The ${unit.caller ? 'request' : 'message'} expired`);
       await unit.work.complete();
     });
   }
@@ -137,7 +138,10 @@ export class Runner {
     const outage = error instanceof Unavailable;
     const delay = this.setup.policy.delayAfter(outage ? 1 : work.attempt);
     try {
-      await this.persist(unit, () => work.postpone(delay, work.attempt + (outage ? 0 : 1)));
+      await this.persist(unit, async () => {
+        await this.setup.batches?.held(work.batches, delay);
+        await work.postpone(delay, work.attempt + (outage ? 0 : 1));
+      });
     } catch (cause) {
       // The copy for the retry is too large. A dead letter has ways to be made smaller.
       if (cause instanceof Reject) return this.bury(unit, error);

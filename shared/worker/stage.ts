@@ -73,10 +73,10 @@ export class Stage {
   }
 
   async start(): Promise<void> {
-    const { connections, clock } = this.environment;
+    const { connections } = this.environment;
     const gate = new Gate();
     const isStalled = (): boolean => gate.shut || (this.inFlight > 0 && connections.sendsStalled);
-    this.stallReports = this.batches?.reportStalls(isStalled, { clock, log: this.log });
+    this.stallReports = this.batches?.reportStalls(isStalled, this.log);
     await Promise.all(
       this.feeds.map(async ({ source, processor }) =>
         source.start(gate.intake(source.concurrency, this.runnerFor(processor))),
@@ -120,13 +120,17 @@ export class Stage {
       settings,
       clock,
       log,
-      prefix: fleet.prefix,
+      fleet,
+      home: graph.queueReadBy(route)?.broker,
       broker,
       requester,
+      subscriptionsOf: (topic) => graph.subscriptionsOf(topic),
+      partHeld: async (batches, wait) => this.batches?.held(batches, wait),
     };
 
     const duties = plan.dutiesOf(route);
-    this.batches = duties.carries.size > 0 ? new BatchReporter(stage, duties, await store()) : undefined;
+    this.batches =
+      duties.carries.size > 0 ? new BatchReporter(stage, duties, await store(), clock) : undefined;
     const source = await openSource(route.from, services);
     const outputId = ({ path, step, message }: Exchange, part?: number): string =>
       derivedId(stage, source.name, part === undefined ? path + step : `${path}${step}#${part}`, message.id);
@@ -151,7 +155,7 @@ export class Stage {
       store,
       ordered: source.concurrency === 1,
       compile: (steps, next) => compile(steps, next, tools),
-      target: (endpoint) => openTarget(endpoint, services),
+      target: (endpoint, purpose) => openTarget(endpoint, services, purpose),
       partsQueue: (step, concurrency) =>
         openPartsQueue({ step, concurrency, deadQueue: source.deadQueue }, services),
       feed: (feeder, processor) => this.feeds.push({ source: feeder, processor }),

@@ -41,7 +41,7 @@ export class Worker {
   /** Throws if the fleet's batches cannot work. */
   constructor(private readonly options: WorkerOptions) {
     const { fleet, settings, log, observer, clock = systemClock, stages = fleet.routes } = options;
-    const graph = (this.graph = new FleetGraph(fleet, settings));
+    const graph = (this.graph = new FleetGraph(fleet, settings, options.servers.kind));
     const connections = (this.connections = new Connections({ ...options, clock }));
     const environment = { graph, plan: new BatchPlan(graph), connections, clock, log, observer };
     this.stages = stages.map((route) => new Stage(route, environment));

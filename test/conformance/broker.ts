@@ -1,9 +1,11 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import type { Broker, Delivery, QueueSpec, WireMessage } from '../../shared/brokers/broker.ts';
+import type { Capability } from '../../shared/brokers/capabilities.ts';
 import { Requester } from '../../shared/brokers/requester.ts';
 import { systemClock } from '../../shared/core/clock.ts';
-import { collect, range, unique } from '../support/basics.ts';
+import { collect, range, recordingLog, unique } from '../support/basics.ts';
 import { until } from '../support/until.ts';
+import type { Subject } from './subject.ts';
 
 export const numbered = (number: number): WireMessage => ({
   id: `m${number}`,
@@ -11,6 +13,22 @@ export const numbered = (number: number): WireMessage => ({
   headers: {},
 });
 export const numberOf = ({ body }: WireMessage): number => Number(Buffer.from(body).toString());
+
+/** Takes and acknowledges messages, and resolves once it has so many. The list goes on growing. */
+export async function drain<T = number>(
+  broker: Broker,
+  queue: QueueSpec,
+  count: number,
+  read = numberOf as (message: WireMessage) => T,
+): Promise<T[]> {
+  const seen: T[] = [];
+  await broker.consume(queue, 100, (delivery) => {
+    seen.push(read(delivery.message));
+    delivery.ack();
+  });
+  await until(() => seen.length >= count, `${count} deliveries`);
+  return seen;
+}
 
 export async function hold(broker: Broker, queue: QueueSpec, prefetch = 1000) {
   const deliveries: Delivery[] = [];
@@ -22,14 +40,14 @@ export async function hold(broker: Broker, queue: QueueSpec, prefetch = 1000) {
   return { deliveries, consumer, take, numbers: () => deliveries.map(({ message }) => numberOf(message)) };
 }
 
-/** What every broker must do. Each call of `dial` is another connection to the same server. */
+/** What every broker must do, apart from what it declares that it lacks. */
 export function brokerConformance(
-  name: string,
-  dial: () => Promise<Broker>,
+  { name, servers, lacks }: Subject,
   type: QueueSpec['type'] = 'quorum',
 ): void {
+  const has = (capability: Capability) => !lacks.includes(capability);
   async function connect() {
-    const broker = await dial();
+    const broker = await servers().connectBroker({ log: recordingLog().log });
     onTestFinished(() => broker.close());
     return broker;
   }
@@ -37,12 +55,18 @@ export function brokerConformance(
     const [broker, queue] = [await connect(), { name: unique(), type }];
     await broker.declare(queue);
     await Promise.all(range(count).map((number) => broker.send(queue, numbered(number))));
-    const settlesAt = (ready: number) =>
-      until(async () => (await broker.depth(queue)).ready === ready, `a depth of ${ready}`);
+    const settlesAt = (waiting: number, held = 0) => {
+      const depth = has('counts') ? waiting : waiting + held;
+      return until(async () => (await broker.depth(queue)) === depth, `a depth of ${depth}`);
+    };
     return { broker, queue, settlesAt };
   }
 
-  describe(`the broker port, on ${name}`, () => {
+  describe(`the broker port, on ${name} (${type})`, () => {
+    it('declares what it lacks, as the manual says', async () => {
+      expect(Object.keys((await connect()).lacks).sort()).toEqual(lacks.toSorted());
+    });
+
     it('carries the id, the bytes, the content type and every kind of header unchanged', async () => {
       const { broker, queue } = await setUp();
       const headers = {
@@ -55,6 +79,10 @@ export function brokerConformance(
         list: [1, 'two', [3]],
         table: { inner: { '!': 'timestamp', value: 'not one' } },
         'x-request-id': 'abc',
+        digits: '007',
+        odd: ' a:b\\c\0 ',
+        'ä, b: c\n': '',
+        long: 'é'.repeat(3000),
       };
       const sent = {
         id: 'an id',
@@ -68,7 +96,39 @@ export function brokerConformance(
       const [first, second] = await (await hold(broker, queue)).take(2);
       expect(first).toMatchObject({ message: sent, redelivered: false });
       expect(first?.message.headers).toEqual(headers);
-      expect(second?.message).toMatchObject({ id: undefined, body: Buffer.alloc(0) });
+      expect(second?.message).toMatchObject({ body: Buffer.alloc(0) });
+    });
+
+    it('keeps any body byte for byte, whatever its content type claims', async () => {
+      const { broker, queue } = await setUp();
+      const texts = [
+        '',
+        '{ "n" : 12345678901234567890.0 }\n',
+        '{"broken',
+        '\ufeff"🐑"',
+        'a\0b',
+        '\r\n',
+        'é'.repeat(300_000),
+      ];
+      const bodies = [...texts.map((text) => Buffer.from(text)), Buffer.from([0xe9, 0xed, 0xa0, 0x80])];
+      const types = ['application/json', 'text/plain; charset=utf-8', 'text/csv; charset=latin1', undefined];
+      const sent = types.flatMap((contentType) =>
+        bodies.map((body) => ({ id: 'i', headers: {}, contentType, body })),
+      );
+      for (const message of sent) await broker.send(queue, message);
+      const brief = ({ contentType, body }: WireMessage) => [
+        contentType,
+        Buffer.from(body).toString('base64'),
+      ];
+      expect(await drain(broker, queue, sent.length, brief)).toEqual(sent.map(brief));
+    });
+
+    it('keeps headers that are not ASCII, wherever the network cuts them', async () => {
+      const { broker, queue } = await setUp();
+      const headers = { text: '🐑'.repeat(1000) };
+      await Promise.all(range(300).map((number) => broker.send(queue, { ...numbered(number), headers })));
+      const seen = await drain(broker, queue, 300, (message) => message.headers.text);
+      expect(new Set(seen)).toEqual(new Set([headers.text]));
     });
 
     it("never takes a user's header for an instruction", async () => {
@@ -81,33 +141,49 @@ export function brokerConformance(
         'x-death': 'mine',
         'x-delivery-count': 99,
         'x-delay': 5,
+        destination: `/queue/${bystander.name}`,
+        persistent: 'false',
+        expires: 1,
+        priority: 'urgent',
+        receipt: 'mine',
+        transaction: 'none',
+        redelivered: 'true',
+        'reply-to': 'me',
+        'content-length': 0,
+        AMQ_SCHEDULED_DELAY: 3_600_000,
+        _AMQ_DUPL_ID: 'same',
+        JMSXGroupID: 'group',
+        JMSExpiration: 1,
+        delay: 3_600_000,
+        hasOwnProperty: 'no',
       };
       await broker.send(queue, { ...numbered(1), headers });
       await broker.send(bystander, numbered(2));
 
-      expect((await (await hold(broker, queue)).take(1))[0]?.message.headers).toEqual(headers);
-      expect((await collect(broker.browse(bystander.name, { limit: 9 }))).map(numberOf)).toEqual([2]);
+      const [delivery] = await (await hold(broker, queue)).take(1);
+      expect([delivery?.redelivered, delivery?.message.replyTo]).toEqual([false, undefined]);
+      expect(delivery?.message.headers).toEqual(headers);
+      expect(await broker.depth(bystander)).toBe(1);
     });
 
     it('makes the queue for a send, and keeps the order of pipelined sends', async () => {
       const [broker, queue] = [await connect(), { name: unique(), type }];
       await Promise.all(range(800).map((number) => broker.send(queue, numbered(number))));
-      const held = await hold(broker, queue);
-      await held.take(800);
-      expect(held.numbers()).toEqual(range(800));
+      expect(await drain(broker, queue, 800)).toEqual(range(800));
     });
 
     it('holds exactly the prefetch, and one more for each ack', async () => {
+      const prefetch = has('prefetch') ? 5 : 1;
       const { broker, queue, settlesAt } = await setUp(20);
-      const held = await hold(broker, queue, 5);
-      await held.take(5);
-      await settlesAt(15);
-      expect(held.deliveries).toHaveLength(5);
-      await held.deliveries[2]?.ackAndWait();
-      held.deliveries[2]?.ack();
-      await held.take(6);
-      await settlesAt(14);
-      expect(held.deliveries).toHaveLength(6);
+      const held = await hold(broker, queue, prefetch);
+      await held.take(prefetch);
+      await settlesAt(20 - prefetch, prefetch);
+      expect(held.deliveries).toHaveLength(prefetch);
+      await held.deliveries[prefetch >> 1]?.ackAndWait();
+      held.deliveries[prefetch >> 1]?.ack();
+      await held.take(prefetch + 1);
+      await settlesAt(19 - prefetch, prefetch);
+      expect(held.deliveries).toHaveLength(prefetch + 1);
     });
 
     it('delivers again just what was not acknowledged, however the acks were ordered', async () => {
@@ -145,22 +221,26 @@ export function brokerConformance(
       held.deliveries[0]?.ack();
       await other.close();
       await settlesAt(1);
-      expect((await collect(broker.browse(queue.name, { limit: 9 }))).map(numberOf)).toEqual([1]);
+      expect(held.numbers()).toEqual([0]);
+      expect((await broker.take(queue))?.message.id).toBe('m1');
     });
 
-    it('holds a delayed message back without holding up others', async () => {
-      const { broker, queue } = await setUp();
-      const held = await hold(broker, queue);
-      await broker.send(queue, numbered(0), { delay: 600_000 });
-      const sentAt = Date.now();
-      await broker.send(queue, { ...numbered(1), headers: { mine: 1 } }, { delay: 150 });
-      await held.take(1);
+    it.each(has('delay') ? ['retryAfter', 'delay'] : ['retryAfter'])(
+      'holds a message back for its %s, and holds up no other',
+      async (wait) => {
+        const { broker, queue } = await setUp();
+        await broker.declare(queue, { [wait]: 150 });
+        const held = await hold(broker, queue);
+        await broker.send(queue, numbered(0), { [wait]: 600_000 });
+        const sentAt = Date.now();
+        await broker.send(queue, { ...numbered(1), headers: { mine: 1 } }, { [wait]: 150 });
+        await held.take(1);
 
-      expect(Date.now() - sentAt).toBeGreaterThanOrEqual(140);
-      expect(held.deliveries[0]).toMatchObject({ redelivered: false, message: { id: 'm1' } });
-      expect(held.deliveries[0]?.message.headers).toEqual({ mine: 1 });
-      expect((await broker.depth(queue, 600_000)).ready).toBe(1);
-    });
+        expect(Date.now() - sentAt).toBeGreaterThanOrEqual(140);
+        expect(held.deliveries).toMatchObject([{ redelivered: false, message: { id: 'm1' } }]);
+        expect(held.deliveries[0]?.message.headers).toEqual({ mine: 1 });
+      },
+    );
 
     it('takes one message at a time, and returns it if it is not acknowledged', async () => {
       const { broker, queue, settlesAt } = await setUp(2);
@@ -176,29 +256,37 @@ export function brokerConformance(
       });
     });
 
-    it('browses in order and changes nothing, whatever the limits and their order', async () => {
-      const { broker, queue, settlesAt } = await setUp(500);
-      for (const limit of [200, 200, 300, 20, 20, 1, 450, 7, Infinity, 100]) {
-        const shown = await collect(broker.browse(queue.name, { limit }));
-        expect(shown.map(numberOf)).toEqual(range(Math.min(limit, 500)));
+    if (has('browse'))
+      it('browses in order and changes nothing, whatever the limits and their order', async () => {
+        const { broker, queue, settlesAt } = await setUp(500);
+        for (const limit of [200, 200, 300, 20, 20, 1, 450, 7, Infinity, 100]) {
+          const shown = await collect(broker.browse(queue, { limit }));
+          expect(shown.map(numberOf)).toEqual(range(Math.min(limit, 500)));
+          await settlesAt(500);
+        }
+        for await (const message of broker.browse(queue, { limit: 50 })) if (numberOf(message) === 3) break;
         await settlesAt(500);
-      }
-      for await (const message of broker.browse(queue.name, { limit: 50 }))
-        if (numberOf(message) === 3) break;
-      await settlesAt(500);
-      const held = await hold(broker, queue);
-      await held.take(500);
-      expect(held.numbers()).toEqual(range(500));
-    });
+        expect(await drain(broker, queue, 500)).toEqual(range(500));
+      });
 
-    it('refuses to browse a queue that does not exist, and does not make it', async () => {
-      const [broker, absent] = [await connect(), unique()];
-      for (const attempt of range(2)) {
-        await expect(collect(broker.browse(absent, { limit: 1 })), `look ${attempt}`).rejects.toMatchObject({
-          code: 'DROVER_NO_QUEUE',
-        });
-      }
-    });
+    if (has('browse') && has('absence'))
+      it('refuses to browse a queue that does not exist, and does not make it', async () => {
+        const [broker, absent] = [await connect(), unique()];
+        for (const attempt of range(2)) {
+          await expect(
+            collect(broker.browse({ name: absent, type: 'quorum' }, { limit: 1 })),
+            `look ${attempt}`,
+          ).rejects.toMatchObject({
+            code: 'DROVER_NO_QUEUE',
+          });
+        }
+      });
+
+    if (!has('browse'))
+      it('refuses to browse, and says why', async () => {
+        const { broker, queue } = await setUp(1);
+        await expect(collect(broker.browse(queue, { limit: 1 }))).rejects.toThrow(broker.lacks.browse);
+      });
 
     it('matches replies that come in any order', async () => {
       const { broker, queue } = await setUp();

@@ -1,16 +1,16 @@
 import { json, queue, Reject, route } from 'drover';
 import { describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
-import type { Servers } from '../../shared/fleet/servers.ts';
 import { collect, range } from '../support/basics.ts';
 import { createRig } from '../support/rig.ts';
 import { latch, until } from '../support/until.ts';
+import type { Subject } from './subject.ts';
 
 const never = () => new Promise<never>(() => undefined);
 const sorted = (numbers: number[]) => numbers.toSorted((a, b) => a - b);
 
 /** The delivery contract, kept by real workers with several replicas. */
-export function deliveryConformance(name: string, servers: () => Servers): void {
+export function deliveryConformance({ name, servers, lacks }: Subject): void {
   describe(`the delivery contract, on ${name}`, () => {
     it('runs a handler that always fails exactly as often as allowed, then keeps the message whole', async () => {
       const rig = await createRig(servers());
@@ -67,7 +67,7 @@ export function deliveryConformance(name: string, servers: () => Servers): void 
       await rig.start([work]);
       for (const number of range(21)) await rig.send('in', number);
       expect(await (await rig.listen('out')).take(1)).toMatchObject([{ body: 20 }]);
-      expect((await rig.broker.depth(rig.spec('in'), 3_600_000)).ready).toBe(20);
+      expect([rig.count('retried'), await rig.depth('in.dead')]).toEqual([20, 0]);
     });
 
     it('repeats a send with the same id after a crash, and gives a message with no id one that lasts', async () => {
@@ -93,7 +93,7 @@ export function deliveryConformance(name: string, servers: () => Servers): void 
     it('keeps the order with a concurrency of 1, also after browsing and a crash', async () => {
       const rig = await createRig(servers());
       for (const number of range(30)) await rig.send('in', number);
-      await collect(rig.broker.browse(rig.spec('in').name, { limit: 10 }));
+      if (!lacks.includes('browse')) await collect(rig.broker.browse(rig.spec('in'), { limit: 10 }));
       const seen: number[] = [];
       const work = (hangAt: number) => [
         route('work')
@@ -205,14 +205,14 @@ export function deliveryConformance(name: string, servers: () => Servers): void 
     });
 
     describe('a batch', () => {
-      const routes = (idle: number, work: (number: number) => unknown = () => 0) => [
+      const routes = (idle: number, work: (number: number) => unknown = () => 0, delay = 10) => [
         route('split')
           .from<number[]>('queue:in')
           .split(({ body }) => body, { batch: 'numbers' })
           .to('queue:parts'),
         route('work')
           .from<number>('queue:parts')
-          .retry({ attempts: 2, delay: 10 })
+          .retry({ attempts: 2, delay })
           .filter(({ body }) => body % 100 !== 7)
           .tap(({ body }) => work(body))
           .to('queue:done'),
@@ -256,6 +256,16 @@ export function deliveryConformance(name: string, servers: () => Servers): void 
         await until(() => out.received.length > 0 || Date.now() > pastIdle);
         await rig.start(routes(1000), { only: ['work'] });
         expect(await out.take(1)).toMatchObject([{ body: { completedBy: 'batch', parts: range(5) } }]);
+      });
+
+      it('waits for a part that the broker holds back for a retry, however long past its idle time', async () => {
+        const rig = await createRig(servers());
+        const work = vi.fn().mockRejectedValueOnce(new Error('once'));
+        await rig.start(routes(500, work, 2500));
+        await rig.send('in', range(2));
+        expect(await (await rig.listen('out')).take(1)).toMatchObject([
+          { body: { completedBy: 'batch', parts: range(2) } },
+        ]);
       });
 
       it('brings a replayed dead letter out in a supplement', async () => {

@@ -336,12 +336,13 @@ export function storeConformance(name: string, dial: () => Promise<StateStore>):
       expect(await emitAll(store)).toMatchObject([{ completedBy: 'idle', missing: [0] }]);
     });
 
-    it('is not idle while a stage reports a stall', async () => {
-      const store = await opened(1);
+    it('is not idle while a stage reports a stall, which a shorter one does not end', async () => {
+      const [store, other] = [await opened(1), await opened(1)];
       await store.stall(LONG);
-      await outlastsIdle(store);
       await store.stall(1);
-      await ticksUntilReady(store, () => store.tick(watch()));
+      await outlastsIdle(store);
+      await other.stall(1);
+      await ticksUntilReady(other, () => other.tick(watch()));
     });
 
     it('does not count the time for which nobody watched', async () => {

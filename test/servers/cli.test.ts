@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest';
 import { range, tempFolder } from '../support/basics.ts';
 import { drover, jsonLines, ROOT } from '../support/cli.ts';
 import { createDeployment } from '../support/deployment.ts';
-import { freePorts } from '../support/servers.ts';
+import { freePorts } from '../support/servers/daemon.ts';
 
 const FIXTURE = ['--fleet', join(ROOT, 'test/fixtures/fleet.ts')];
 

@@ -1,14 +1,17 @@
 import { inject } from 'vitest';
 import { RedisStore } from '../../shared/state/redis/redis-store.ts';
 import { brokerConformance } from '../conformance/broker.ts';
-import { deliveryConformance } from '../conformance/delivery.ts';
+import { conformance } from '../conformance/index.ts';
 import { storeConformance } from '../conformance/store.ts';
+import { subject } from '../conformance/subject.ts';
 import { recordingLog } from '../support/basics.ts';
-import { connectRabbit, realServers } from '../support/real.ts';
+import { serversOn } from '../support/real.ts';
 
-brokerConformance('RabbitMQ quorum queues', connectRabbit, 'quorum');
-brokerConformance('RabbitMQ classic queues', connectRabbit, 'classic');
+const rabbit = subject('RabbitMQ', () => serversOn('rabbitmq'));
+conformance(rabbit);
+brokerConformance(rabbit, 'classic');
+conformance(subject('Classic', () => serversOn('activemq')));
+conformance(subject('BullMQ', () => serversOn('bullmq')));
 storeConformance('Redis', () =>
   RedisStore.connect('test', { url: inject('redisUrl'), log: recordingLog().log }),
 );
-deliveryConformance('RabbitMQ and Redis', realServers);

@@ -1,6 +1,8 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
+import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
+import { once } from '../../shared/core/maybe-async.ts';
 import { filesIn } from '../support/basics.ts';
 import { metric } from '../support/cli.ts';
 import { createDeployment } from '../support/deployment.ts';
@@ -11,12 +13,11 @@ const LINES = 100_000;
 const LIMIT = 6 * 60_000;
 const { csv, summary } = generateOrders(LINES, 997);
 
-async function startFleet() {
-  const { launch, rig, folder } = await createDeployment((base) => [
-    `--set=inbox=${base}/in`,
-    `--set=out=${base}/out`,
-    '--set=password=pw',
-  ]);
+async function startFleet(broker: string) {
+  const { launch, rig, folder } = await createDeployment(
+    (base) => [`--set=inbox=${base}/in`, `--set=out=${base}/out`, '--set=password=pw'],
+    { DROVER_BROKER: broker, BULLMQ_LOCK_DURATION: '' },
+  );
   const up = launch(['up', '--scale', 'price=3', '--scale', 'archive=2']);
   const reports = await rig.listen('reports');
   await up.logged('is up');
@@ -33,14 +34,16 @@ async function startFleet() {
   return { up, folder, result };
 }
 
-it(
-  'gives the same archive for 100,000 lines when every stage is killed part way',
+const calmRun = once(async () => (await startFleet('rabbitmq')).result());
+
+it.each(BROKER_NAMES)(
+  'gives the same archive for 100,000 lines when every stage is killed part way, on %s',
   { timeout: 2 * LIMIT },
-  async () => {
-    const calm = await (await startFleet()).result();
+  async (broker) => {
+    const calm = await calmRun();
     expect(calm.summary).toEqual(summary);
 
-    const { up, folder, result } = await startFleet();
+    const { up, folder, result } = await startFleet(broker);
     const killed = new Set<number>();
     const replicasOf = (stage: string) =>
       up.workers.filter((worker) => worker.stage === stage && !killed.has(worker.pid));

@@ -8,7 +8,7 @@ import { createDeployment } from '../support/deployment.ts';
 import { drop, generateOrders, HEADER, openArchive, sevenZip } from '../support/orders.ts';
 import { until } from '../support/until.ts';
 
-describe.each(['memory', 'rabbitmq'])('the demo, on %s', (broker) => {
+describe.each(['memory', 'rabbitmq', 'activemq', 'bullmq'])('the demo, on %s', (broker) => {
   async function demo(content: string, ...flags: string[]) {
     const deployment = await createDeployment();
     const [input, out] = [join(deployment.folder, 'my orders.txt'), join(deployment.folder, 'out?')];

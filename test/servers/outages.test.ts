@@ -5,7 +5,7 @@ import { numbered } from '../conformance/broker.ts';
 import { range, unique } from '../support/basics.ts';
 import { connectRabbit, realServers } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
-import { startRabbitMq } from '../support/servers.ts';
+import { startRabbitMq } from '../support/servers/rabbitmq.ts';
 import { latch, until } from '../support/until.ts';
 
 let rabbit: Awaited<ReturnType<typeof startRabbitMq>>;
@@ -42,7 +42,7 @@ describe('when RabbitMQ', () => {
       await until(() => !worker.ready);
       await rabbit.start();
       await until(() => worker.ready && distinct() === (round + 1) * 1000);
-      await until(async () => (await rig.broker.depth(rig.spec('in'))).consumers === 1);
+      await until(async () => (await rig.broker.consumers(rig.spec('in'))) === 1);
     }
 
     expect(new Set(out.received.map(({ id }) => id)).size).toBe(2000);

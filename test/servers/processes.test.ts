@@ -1,19 +1,18 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, inject, it } from 'vitest';
+import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
 import { collect, range } from '../support/basics.ts';
 import { metric, ROOT } from '../support/cli.ts';
 import { createDeployment } from '../support/deployment.ts';
 import { startProxy } from '../support/proxy.ts';
 import { until } from '../support/until.ts';
 
-const deploy = () =>
-  createDeployment((folder) => [
-    '--fleet',
-    join(ROOT, 'test/fixtures/fleet.ts'),
-    '--set',
-    `folder=${folder}`,
-  ]);
+const deploy = (broker = 'rabbitmq') =>
+  createDeployment(
+    (folder) => ['--fleet', join(ROOT, 'test/fixtures/fleet.ts'), '--set', `folder=${folder}`],
+    { DROVER_BROKER: broker, BULLMQ_LOCK_DURATION: '2s' },
+  );
 const only = (stage: string) => ['up', '--scale', '*=0', '--scale', `${stage}=1`];
 const statusOf = async (url: string) => (await fetch(url)).status;
 
@@ -96,13 +95,13 @@ describe('a worker', () => {
     expect([await rig.depth('in'), await rig.depth('out')]).toEqual([0, 1]);
   });
 
-  it('repeats nothing when it is stopped under load', async () => {
-    const { rig, launch } = await deploy();
+  it.each(BROKER_NAMES)('repeats nothing when it is stopped under load, on %s', async (broker) => {
+    const { rig, launch } = await deploy(broker);
     await Promise.all(range(10_000).map((number) => rig.send('in', number)));
     const worker = launch(['run', 'relay']);
     await until(async () => (await rig.depth('out')) > 0);
     expect(await worker.stop()).toBe(0);
-    await until(async () => (await rig.broker.depth(rig.spec('in'))).consumers === 0);
+    await until(async () => !(await rig.broker.consumers(rig.spec('in'))));
     expect((await rig.depth('in')) + (await rig.depth('out'))).toBe(10_000);
   });
 
@@ -117,10 +116,15 @@ describe('a worker', () => {
 });
 
 describe('up', () => {
-  it.each([0, 200])(
-    'restarts a child that a message kills, until that message is dead and its %i neighbours are done',
-    async (neighbours) => {
-      const { rig, launch, folder } = await deploy();
+  it.each([
+    [0, 'rabbitmq'],
+    [200, 'rabbitmq'],
+    [200, 'activemq'],
+    [200, 'bullmq'],
+  ])(
+    'restarts a child that a message kills, until that message is dead and its %i neighbours are done, on %s',
+    async (neighbours, broker) => {
+      const { rig, launch, folder } = await deploy(broker);
       await Promise.all(
         range(neighbours + 1).map((number) => rig.send('in', number === neighbours / 2 ? 'poison' : number)),
       );
@@ -132,7 +136,7 @@ describe('up', () => {
           new Set(out.received.map(({ body }) => body)).size === neighbours,
       );
 
-      const dead = await collect(rig.broker.browse(rig.spec('in.dead').name, { limit: 999 }));
+      const dead = await collect(rig.broker.browse(rig.spec('in.dead'), { limit: 999 }));
       expect(dead).toMatchObject([
         { body: Buffer.from('"poison"'), headers: { drover_error_code: 'DROVER_POISON' } },
       ]);
@@ -152,7 +156,13 @@ describe('up', () => {
     const { rig, launch, folder } = await deploy();
     const up = launch(['up', '--scale', 'relay=2']);
     await up.logged('is up');
-    expect(up.workers.map(({ stage }) => stage).sort()).toEqual(['collect', 'greet', 'relay', 'relay']);
+    expect(up.workers.map(({ stage }) => stage).sort()).toEqual([
+      'collect',
+      'greet',
+      'read',
+      'relay',
+      'relay',
+    ]);
     await rig.send('in', 'slow');
     await up.logged('Holding');
     up.child.kill('SIGINT');

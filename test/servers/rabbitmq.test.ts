@@ -1,14 +1,10 @@
 import { route } from 'drover';
 import { describe, expect, inject, it } from 'vitest';
-import { Requester } from '../../shared/brokers/requester.ts';
-import { systemClock } from '../../shared/core/clock.ts';
-import { hold, numbered, numberOf } from '../conformance/broker.ts';
+import { drain, hold, numbered, numberOf } from '../conformance/broker.ts';
 import { collect, range, recordingLog, unique } from '../support/basics.ts';
-import { startProxy } from '../support/proxy.ts';
 import { connectRabbit, foreignChannel, realServers } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
-import { freePorts } from '../support/servers.ts';
-import { latch, until } from '../support/until.ts';
+import { until } from '../support/until.ts';
 
 const newQueue = () => ({ name: unique(), type: 'quorum' as const });
 
@@ -71,7 +67,9 @@ describe('queues on RabbitMQ', () => {
     await broker.send(lonely, numbered(0));
     await channel.deleteQueue(lonely.name);
     await broker.send(lonely, numbered(1));
-    expect((await collect(broker.browse(lonely.name, { limit: 9 }))).map(numberOf)).toEqual([1]);
+    expect(
+      (await collect(broker.browse({ name: lonely.name, type: 'quorum' }, { limit: 9 }))).map(numberOf),
+    ).toEqual([1]);
 
     const held = await hold(broker, queue);
     await channel.deleteQueue(queue.name);
@@ -132,7 +130,7 @@ describe('queues on RabbitMQ', () => {
       code: 'DROVER_TOO_LARGE',
     });
     await broker.send(queue, numbered(1));
-    expect((await collect(broker.browse(queue.name, { limit: 9 }))).map(numberOf)).toEqual([1]);
+    expect((await collect(broker.browse(queue, { limit: 9 }))).map(numberOf)).toEqual([1]);
   });
 });
 
@@ -186,7 +184,10 @@ describe('browsing a foreign queue', () => {
   ])('is refused when %s, and ten tries lose nothing', async (reason, options) => {
     const [broker, { name, settlesAt }] = [await connectRabbit(), await foreignQueue(options)];
     for (const attempt of range(10)) {
-      await expect(collect(broker.browse(name, { limit: 5 })), `look ${attempt}`).rejects.toThrow(reason);
+      await expect(
+        collect(broker.browse({ name, type: 'quorum' }, { limit: 5 })),
+        `look ${attempt}`,
+      ).rejects.toThrow(reason);
     }
     await settlesAt(5);
   });
@@ -197,86 +198,96 @@ describe('browsing a foreign queue', () => {
       await foreignQueue({}),
       await foreignQueue({ arguments: { 'x-queue-type': 'quorum', 'x-delivery-limit': 3 } }),
     ];
-    expect(await collect(broker.browse(classic.name, { limit: 9 }))).toHaveLength(5);
-    expect(await collect(broker.browse(limited.name, { limit: 9, force: true }))).toHaveLength(5);
+    expect(await collect(broker.browse({ name: classic.name, type: 'quorum' }, { limit: 9 }))).toHaveLength(
+      5,
+    );
+    expect(
+      await collect(broker.browse({ name: limited.name, type: 'quorum' }, { limit: 9, force: true })),
+    ).toHaveLength(5);
   });
 
   it('asks the management API, which also sees policies', async () => {
     const broker = await connectRabbit({ managementUrl: inject('managementUrl') });
     const capped = await foreignQueue({ maxLength: 99 });
-    expect(await collect(broker.browse(capped.name, { limit: 9 }))).toHaveLength(5);
+    expect(await collect(broker.browse({ name: capped.name, type: 'quorum' }, { limit: 9 }))).toHaveLength(5);
 
     const ours = newQueue();
     const policy = { pattern: `^${ours.name}$`, definition: { 'delivery-limit': 2 } };
     await management(`policies/%2F/${ours.name}`, { method: 'PUT', body: JSON.stringify(policy) });
     await broker.send(ours, numbered(0));
-    const refusal = () => collect(broker.browse(ours.name, { limit: 1 })).then(() => 'allowed', String);
+    const refusal = () =>
+      collect(broker.browse({ name: ours.name, type: 'quorum' }, { limit: 1 })).then(() => 'allowed', String);
     expect(await until(async () => (await refusal()).match(/allowed|delivery limit of 2/)?.[0])).toBe(
       'delivery limit of 2',
     );
   });
 });
 
-describe('the link to RabbitMQ', () => {
-  it('tries each URL of a list, and names a refusal at once, without the password', async () => {
-    const [closedPort] = await freePorts(1);
-    expect(
-      (await connectRabbit({ url: `amqp://127.0.0.1:${closedPort},${inject('rabbitUrl')}` })).connected,
-    ).toBe(true);
-    for (const url of [
-      inject('rabbitUrl').replace(':guest@', ':hunter2@'),
-      `${inject('rabbitUrl')}/no-such-vhost`,
-    ]) {
-      await expect(connectRabbit({ url, connectTimeout: 600_000 })).rejects.toThrow(
-        /^Refused by RabbitMQ at amqp:\/\/127\.0\.0\.1:\d+(?!.*hunter2)/,
-      );
-    }
-    await expect(connectRabbit({ url: 'amqp://me:12/34@127.0.0.1' })).rejects.toThrow(
-      /^The URL of RabbitMQ is not valid(?!.*34)/,
-    );
-  });
-
-  it('rejects a send by its deadline when it is frozen or down, and works again afterwards', async () => {
-    const proxy = await startProxy(inject('rabbitUrl'));
-    const [broker, queue] = [await connectRabbit({ url: proxy.url, callTimeout: 3000 }), newQueue()];
-    await broker.declare(queue);
-    proxy.freeze();
-    await expect(broker.send(queue, numbered(0))).rejects.toMatchObject({
-      name: 'Unavailable',
-      message: expect.stringContaining('No confirm'),
-    });
-    expect(broker.connected).toBe(false);
-    proxy.goDown();
-    await expect(broker.send(queue, numbered(1))).rejects.toThrow('Cannot reach RabbitMQ');
-    proxy.comeBack();
-    await until(() => broker.connected);
-    await broker.send(queue, numbered(2));
-    expect((await collect(broker.browse(queue.name, { limit: 9 }))).map(numberOf)).toEqual([2]);
-  });
-
-  it('fails pending requests at once when it is cut', async () => {
-    const proxy = await startProxy(inject('rabbitUrl'));
-    const [broker, queue] = [await connectRabbit({ url: proxy.url }), newQueue()];
-    const failure = new Requester(broker, systemClock)
-      .request(queue, numbered(0), 600_000)
-      .catch((error: unknown) => error);
-    await until(async () => (await broker.depth(queue)).ready === 1);
-    proxy.cut();
-    expect(await failure).toMatchObject({ name: 'Unavailable' });
-  });
-
-  it('ends the redeliveries of a message whose handler always costs the connection', async () => {
-    const proxy = await startProxy(inject('rabbitUrl'));
-    const rig = await createRig(realServers());
-    let runs = 0;
-    const work = route('work')
-      .from('queue:in', { timeout: 200 })
-      .tap(() => (runs++, proxy.cut(), latch().opened));
-    await rig.start([work], { servers: realServers({ RABBITMQ_URL: proxy.url }) });
-    await rig.send('in', 'held');
-    expect(await (await rig.listen('in.dead')).take(1)).toMatchObject([
-      { body: 'held', headers: { drover_error_code: 'DROVER_POISON' } },
+describe('an existing exchange', () => {
+  it('is read and sent to by routing key, and a key that it cannot route is an error', async () => {
+    const [rig, channel, name] = [await createRig(realServers()), await foreignChannel(), unique()];
+    await channel.assertExchange(name, 'direct');
+    await rig.start([
+      route('send')
+        .from<string>('queue:in')
+        .retry({ attempts: 1 })
+        .to(`rabbitmq:exchange:${name}`, { key: ({ body }) => body }),
+      route('read')
+        .from(`rabbitmq:exchange:${name}?keys=red,green`)
+        .map(({ body, headers }) => [body, headers.drover_key])
+        .to('queue:out'),
     ]);
-    expect(runs).toBeLessThanOrEqual(5);
+    channel.publish(name, 'green', Buffer.from('foreign'), { contentType: 'text/plain' });
+    await channel.waitForConfirms();
+    await Promise.all(['blue', 'red', 'blue'].map((key) => rig.send('in', key)));
+
+    const out = await (await rig.listen('out')).take(2);
+    expect(out.map(({ body }) => body)).toEqual([
+      ['foreign', 'green'],
+      ['red', 'red'],
+    ]);
+    const dead = await (await rig.listen('in.dead')).take(2);
+    const reason = `The exchange '${name}' routes the key 'blue' to no queue`;
+    expect(dead.map(({ headers }) => headers.drover_error)).toEqual([reason, reason]);
   });
+
+  it("is never made, and may be one of RabbitMQ's own", async () => {
+    const rig = await createRig(realServers());
+    await expect(rig.start([route('a').from('queue:in').to('rabbitmq:exchange:absent')])).rejects.toThrow(
+      "RabbitMQ has no exchange named 'absent'",
+    );
+    const key = unique();
+    await rig.start([
+      route('a').from('queue:in').to(`rabbitmq:exchange:amq.topic?key=${key}.x`),
+      route('b').from(`rabbitmq:exchange:amq.topic?keys=${key}.*`).to('queue:out'),
+    ]);
+    await rig.send('in', 1);
+    expect(await (await rig.listen('out')).take(1)).toMatchObject([{ body: 1 }]);
+  });
+});
+
+it('a topic whose exchange is deleted is made again, with the copies that its sender knows of', async () => {
+  const [rig, channel] = [await createRig(realServers()), await foreignChannel()];
+  await rig.start([
+    route('a').from('queue:in').to('topic:news'),
+    route('b').from('topic:news').to('queue:out'),
+  ]);
+  await channel.deleteExchange(`${rig.prefix}news`);
+  await rig.send('in', 1);
+  expect(await (await rig.listen('out')).take(1)).toMatchObject([{ body: 1 }]);
+});
+
+it('a delayed message whose queue has gone is kept, and holds up no other', async () => {
+  const [broker, channel, gone, queue] = [
+    await connectRabbit(),
+    await foreignChannel(),
+    newQueue(),
+    newQueue(),
+  ];
+  await broker.declare(gone, { delay: 1 });
+  await channel.deleteQueue(gone.name);
+  await Promise.all(range(100).map((number) => broker.send(gone, numbered(number), { delay: 50 })));
+  await broker.send(queue, numbered(7), { delay: 50 });
+  expect(await drain(broker, queue, 1)).toEqual([7]);
+  await until(async () => (await channel.checkQueue('drover.delay.unrouted')).messageCount === 100);
 });

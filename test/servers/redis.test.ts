@@ -11,7 +11,8 @@ import { range, recordingLog, unique } from '../support/basics.ts';
 import { startProxy } from '../support/proxy.ts';
 import { realServers } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
-import { freePorts, startRedis } from '../support/servers.ts';
+import { freePorts } from '../support/servers/daemon.ts';
+import { startRedis } from '../support/servers/redis.ts';
 import { until } from '../support/until.ts';
 
 async function connect(url = inject('redisUrl'), fleet = unique()) {
@@ -121,11 +122,8 @@ describe('the Redis store', () => {
     expect(await emitAll(groups)).toMatchObject([{ parts: ['3', '4', '5'] }]);
   });
 
-  it('names a server that refuses it, without the password', async () => {
+  it('refuses a database that does not exist', async () => {
     const url = inject('redisUrl');
-    await expect(connect(url.replace('//', '//me:hunter2@'))).rejects.toThrow(
-      /^Refused by Redis at redis:\/\/127\.0\.0\.1:\d+: WRONGPASS(?!.*hunter2)/,
-    );
     await expect(connect(`${url}/999`)).rejects.toThrow('DB index is out of range');
   });
 });

@@ -1,7 +1,7 @@
 import { type ChildProcessWithoutNullStreams, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { join } from 'node:path';
-import { cleanEnv } from './servers.ts';
+import { cleanEnv } from './servers/daemon.ts';
 import { until } from './until.ts';
 
 export const ROOT = join(import.meta.dirname, '../..');

@@ -5,11 +5,14 @@ import { realServers, serverEnv } from './real.ts';
 import { createRig } from './rig.ts';
 
 /** Real `drover` processes on the shared servers, with a prefix and a folder of their own. */
-export async function createDeployment(flags: (folder: string) => string[] = () => []) {
-  const [rig, folder] = [await createRig(realServers()), tempFolder()];
+export async function createDeployment(
+  flags: (folder: string) => string[] = () => [],
+  env: Record<string, string> = {},
+) {
+  const [rig, folder] = [await createRig(realServers(env)), tempFolder()];
   const withEnv = (options?: CliOptions) => ({
     ...options,
-    env: serverEnv({ DROVER_PREFIX: rig.prefix, ...options?.env }),
+    env: serverEnv({ DROVER_PREFIX: rig.prefix, ...env, ...options?.env }),
   });
   return {
     rig,

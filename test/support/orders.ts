@@ -2,7 +2,7 @@ import { execFile } from 'node:child_process';
 import { mkdirSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { program } from './servers.ts';
+import { program } from './servers/daemon.ts';
 
 export const HEADER = 'orderID,productID,unitPrice,quantity,discount';
 

@@ -12,8 +12,8 @@ import { until } from './until.ts';
 type ReplicaOptions = Partial<WorkerOptions> & { only?: string[] };
 
 /** Real workers in this process, in real time, under a prefix of their own. */
-export async function createRig(servers: Servers) {
-  const prefix = `${unique()}.`;
+export async function createRig(servers: Servers, stem = '') {
+  const prefix = `${stem}${unique()}.`;
   const { log, lines: logs } = recordingLog();
   const broker = await servers.connectBroker({ log });
   onTestFinished(() => broker.close());
@@ -46,7 +46,7 @@ export async function createRig(servers: Servers) {
     settled,
     count: (outcome: string, kind = 'message') =>
       settled.filter((each) => each.outcome === outcome && each.kind === kind).length,
-    depth: async (name: string) => (await broker.depth(spec(name))).ready,
+    depth: (name: string) => broker.depth(spec(name)),
 
     create,
     async start(routes: AnyRoute[], options?: ReplicaOptions) {

@@ -7,7 +7,7 @@ import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { decodeBody } from '../../shared/formats/by-value.ts';
 import { whole } from '../../shared/formats/content.ts';
-import { pack, unpack } from '../../shared/formats/packing.ts';
+import { pack, unpack } from '../../shared/core/packing.ts';
 import { codecOf, tempFolder } from '../support/basics.ts';
 
 const rejection = (message: string) =>

@@ -1,15 +1,13 @@
-import { MemoryBroker } from '../../shared/brokers/memory/memory-broker.ts';
-import { MemoryServer } from '../../shared/brokers/memory/server.ts';
 import { systemClock } from '../../shared/core/clock.ts';
 import { memoryServers } from '../../shared/fleet/servers.ts';
+import { MemoryServer } from '../../shared/brokers/memory/server.ts';
 import { MemoryStore } from '../../shared/state/memory/memory-store.ts';
-import { brokerConformance } from '../conformance/broker.ts';
-import { deliveryConformance } from '../conformance/delivery.ts';
+import { conformance } from '../conformance/index.ts';
 import { storeConformance } from '../conformance/store.ts';
+import { subject } from '../conformance/subject.ts';
 
 const server = new MemoryServer(systemClock);
 const store = new MemoryStore(systemClock);
 
-brokerConformance('memory', () => Promise.resolve(new MemoryBroker(server)));
+conformance(subject('Memory', () => memoryServers(systemClock, server)));
 storeConformance('memory', () => Promise.resolve(store));
-deliveryConformance('memory', () => memoryServers(systemClock));

@@ -122,7 +122,7 @@ describe('requests', () => {
     await rig.start([caller.retry({ attempts: 2, delay: 1 }).request(double, { timeout: 5 })]);
     await rig.send('in', 1);
     await until(() => rig.count('dead') === 1);
-    const [first, second] = await collect(rig.broker.browse(rig.spec('double').name, { limit: 9 }));
+    const [first, second] = await collect(rig.broker.browse(rig.spec('double'), { limit: 9 }));
     expect(first?.id).toBe(second?.id);
     expect(first?.correlationId).not.toBe(second?.correlationId);
 

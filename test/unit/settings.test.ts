@@ -99,6 +99,8 @@ describe('the choice of broker', () => {
     expect(choose({ RABBITMQ_URL: 'x', DROVER_BROKER: 'rabbitmq' }, 'memory')).toBe('memory');
     expect(choose({ RABBITMQ_URL: 'x', DROVER_BROKER: 'memory' })).toBe('memory');
     expect(choose({ RABBITMQ_URL: 'x', REDIS_URL: 'y' }, undefined, true)).toBe('rabbitmq');
+    expect(choose({ ACTIVEMQ_URL: 'x', REDIS_URL: 'y' })).toBe('activemq');
+    expect(choose({ REDIS_URL: 'y' }, undefined, true)).toBe('bullmq');
     expect(choose({ RABBITMQ_URL: '' }, undefined, true)).toBe('memory');
   });
 
@@ -106,6 +108,6 @@ describe('the choice of broker', () => {
     expect(() => choose({})).toThrow('No broker is set');
     expect(() => choose({}, 'rabbitmq', true)).toThrow('needs RABBITMQ_URL');
     expect(() => choose({ RABBITMQ_URL: 'x', ACTIVEMQ_URL: 'y' })).toThrow('Choose one with --broker');
-    expect(() => choose({ REDIS_URL: 'y' }, undefined, true)).toThrow('RABBITMQ_URL is not set');
+    expect(() => choose({ DROVER_BROKER: 'activmq' })).toThrow("Did you mean 'activemq'?");
   });
 });

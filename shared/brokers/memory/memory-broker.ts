@@ -1,16 +1,21 @@
-import { DroverError, Unavailable } from '../../core/errors.ts';
+import { Unavailable } from '../../core/errors.ts';
 import { freshId } from '../../core/ids.ts';
-import type {
-  Broker,
-  BrowseOptions,
-  Consumer,
-  Delivery,
-  Depth,
-  QueueSpec,
-  ReplyListener,
-  SendOptions,
-  WireMessage,
+import { entryOf } from '../../core/values.ts';
+import {
+  type Broker,
+  type BrowseOptions,
+  type Consumer,
+  type Delivery,
+  type Destination,
+  isTopic,
+  noSuchQueue,
+  type QueueSpec,
+  type ReplyListener,
+  type SendOptions,
+  type WireMessage,
 } from '../broker.ts';
+import { NO_SELECTORS } from '../capabilities.ts';
+import { keyOf, matchesKey } from '../keys.ts';
 import type { MemoryQueue, MemoryServer, Stored, Subscriber } from './server.ts';
 
 const REPLY_PREFIX = 'memory.reply-to.';
@@ -22,48 +27,33 @@ const CROWDED_WAIT = 1000;
 export class MemoryBroker implements Broker {
   connected = true;
   readonly stalled = false;
+  readonly lacks = NO_SELECTORS;
   private readonly held = new Map<Stored, MemoryQueue>();
   private readonly cleanups = new Set<() => void>();
 
   constructor(private readonly server: MemoryServer) {}
 
-  declare({ name }: QueueSpec): Promise<void> {
-    this.server.queue(name);
+  declare(destination: Destination): Promise<void> {
+    if (!isTopic(destination)) this.open(destination);
     return Promise.resolve();
   }
 
-  async send(
-    { name }: QueueSpec,
-    message: WireMessage,
-    { delay, expiresIn }: SendOptions = {},
-  ): Promise<void> {
+  async send(destination: Destination, message: WireMessage, options: SendOptions = {}): Promise<void> {
     if (!this.connected) throw new Unavailable('The memory broker is closed');
-    const { clock } = this.server;
-    const queue = this.server.queue(name);
     const copy = { ...message, body: Buffer.from(message.body) };
-    const enqueue = (): void => {
-      queue.ready.push({
-        message: copy,
-        expiresAt: clock.now() + (expiresIn ?? Infinity),
-        redelivered: false,
-      });
-      queue.dispatchSoon();
-    };
-    if (delay) {
-      const count = (change: number) => queue.delayed.set(delay, (queue.delayed.get(delay) ?? 0) + change);
-      count(1);
-      clock.after(delay, () => {
-        count(-1);
-        enqueue();
-      });
+    const wait = options.retryAfter ?? options.delay;
+    if (wait) {
+      await this.declare(destination);
+      this.server.clock.after(wait, () => this.enqueue(destination, copy));
       return;
     }
-    enqueue();
-    if (queue.ready.length > CROWDED && queue.subscribers.size > 0) await queue.drained.wait(CROWDED_WAIT);
+    for (const queue of this.enqueue(destination, copy, options.expiresIn)) {
+      if (queue.ready.length > CROWDED && queue.subscribers.size > 0) await queue.drained.wait(CROWDED_WAIT);
+    }
   }
 
-  consume({ name }: QueueSpec, prefetch: number, deliver: (delivery: Delivery) => void): Promise<Consumer> {
-    const queue = this.server.queue(name);
+  consume(spec: QueueSpec, prefetch: number, deliver: (delivery: Delivery) => void): Promise<Consumer> {
+    const queue = this.open(spec);
     const acknowledged = (): void => {
       subscriber.credit++;
       if (queue.ready.length > 0) queue.dispatchSoon();
@@ -99,19 +89,18 @@ export class MemoryBroker implements Broker {
     return Promise.resolve(stored && this.hold(queue, stored));
   }
 
-  depth({ name }: QueueSpec, delay?: number): Promise<Depth> {
-    const { ready, delayed, subscribers } = this.server.queue(name);
-    return Promise.resolve(
-      delay
-        ? { ready: delayed.get(delay) ?? 0, consumers: 0 }
-        : { ready: ready.length, consumers: subscribers.size },
-    );
+  depth({ name }: QueueSpec): Promise<number> {
+    return Promise.resolve(this.server.queue(name).ready.length);
+  }
+
+  consumers({ name }: QueueSpec): Promise<number> {
+    return Promise.resolve(this.server.queue(name).subscribers.size);
   }
 
   // eslint-disable-next-line @typescript-eslint/require-await -- the port is asynchronous; memory need not wait
-  async *browse(name: string, { limit }: BrowseOptions): AsyncGenerator<WireMessage, number> {
+  async *browse({ name }: QueueSpec, { limit }: BrowseOptions): AsyncGenerator<WireMessage, number> {
     const waiting = this.server.queues.get(name)?.ready.toArray();
-    if (!waiting) throw new DroverError('DROVER_NO_QUEUE', `There is no queue named '${name}'`);
+    if (!waiting) throw noSuchQueue(name);
     for (const { message } of waiting.slice(0, limit)) yield message;
     return waiting.length;
   }
@@ -142,6 +131,29 @@ export class MemoryBroker implements Broker {
     }
     this.held.clear();
     return Promise.resolve();
+  }
+
+  private open(spec: QueueSpec): MemoryQueue {
+    const topic = spec.subscription?.topic.name;
+    if (topic) entryOf(this.server.subscriptions, topic, () => new Map()).set(spec.name, spec);
+    return this.server.queue(spec.name);
+  }
+
+  /** Returns the queues that got the message. */
+  private enqueue(destination: Destination, message: WireMessage, expiresIn = Infinity): MemoryQueue[] {
+    const wants = ({ subscription }: QueueSpec) =>
+      subscription?.keys.some((pattern) => matchesKey(pattern, keyOf(message)));
+    const receivers = isTopic(destination)
+      ? [...(this.server.subscriptions.get(destination.name)?.values() ?? [])].filter(wants)
+      : [destination];
+    const expiresAt = this.server.clock.now() + expiresIn;
+    return receivers.map(({ name, type }) => {
+      const queue = this.server.queue(name);
+      const priority = type === 'priority' ? (message.priority ?? 0) : 0;
+      queue.ready.push({ message, priority, expiresAt, redelivered: false });
+      queue.dispatchSoon();
+      return queue;
+    });
   }
 
   private hold(queue: MemoryQueue, stored: Stored, acknowledged?: () => void): Delivery {

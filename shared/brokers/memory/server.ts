@@ -1,10 +1,11 @@
 import { Bell, type Clock } from '../../core/clock.ts';
 import { Fifo } from '../../core/fifo.ts';
 import { entryOf } from '../../core/values.ts';
-import type { ReplyListener, WireMessage } from '../broker.ts';
+import type { QueueSpec, ReplyListener, WireMessage } from '../broker.ts';
 
 export interface Stored {
   readonly message: WireMessage;
+  readonly priority: number;
   readonly expiresAt: number;
   redelivered: boolean;
 }
@@ -15,11 +16,38 @@ export interface Subscriber {
   deliver(stored: Stored): void;
 }
 
+/** Messages by priority, and in order within each. */
+class Lanes {
+  length = 0;
+  private readonly lanes: (Fifo<Stored> | undefined)[] = [];
+
+  push(stored: Stored): void {
+    this.grow(stored).push(stored);
+  }
+
+  unshift(stored: Stored): void {
+    this.grow(stored).unshift(stored);
+  }
+
+  shift(): Stored | undefined {
+    const stored = this.lanes.findLast((lane) => lane?.length)?.shift();
+    if (stored) this.length--;
+    return stored;
+  }
+
+  toArray(): Stored[] {
+    return this.lanes.toReversed().flatMap((lane) => lane?.toArray() ?? []);
+  }
+
+  private grow({ priority }: Stored): Fifo<Stored> {
+    this.length++;
+    return (this.lanes[priority] ??= new Fifo());
+  }
+}
+
 export class MemoryQueue {
-  readonly ready = new Fifo<Stored>();
+  readonly ready = new Lanes();
   readonly subscribers = new Set<Subscriber>();
-  /** How many messages are held back, by delay. */
-  readonly delayed = new Map<number, number>();
   /** Rings when messages have left. */
   readonly drained: Bell;
   /** A dispatch is due in the next turn of the event loop. */
@@ -63,13 +91,23 @@ export class MemoryQueue {
 /** The queues that the memory brokers of one process share. */
 export class MemoryServer {
   readonly queues = new Map<string, MemoryQueue>();
+  /** By topic, then by queue. */
+  readonly subscriptions = new Map<string, Map<string, QueueSpec>>();
   readonly replyListeners = new Map<string, ReplyListener>();
+  private readonly standIns = new Map<string, MemoryServer>();
 
   constructor(readonly clock: Clock) {}
 
   /** True while a message is on its way to a consumer. */
   get dispatching(): boolean {
-    return [...this.queues.values()].some((queue) => queue.scheduled);
+    return (
+      [...this.queues.values()].some((queue) => queue.scheduled) ||
+      [...this.standIns.values()].some((server) => server.dispatching)
+    );
+  }
+
+  standInFor(broker: string): MemoryServer {
+    return entryOf(this.standIns, broker, () => new MemoryServer(this.clock));
   }
 
   queue(name: string): MemoryQueue {

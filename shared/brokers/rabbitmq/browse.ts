@@ -2,7 +2,7 @@ import type { ChannelModel, ConsumeMessage } from 'amqplib';
 import { Bell, systemClock } from '../../core/clock.ts';
 import { DroverError, ignore, Unavailable } from '../../core/errors.ts';
 import { Fifo } from '../../core/fifo.ts';
-import type { BrowseOptions, WireMessage } from '../broker.ts';
+import { type BrowseOptions, noSuchQueue, type WireMessage } from '../broker.ts';
 import { openChannel } from './dial.ts';
 import { inspectQueue, type Management } from './inspect.ts';
 import { fromAmqp } from './mapping.ts';
@@ -28,7 +28,7 @@ export async function* browseQueue(
   management?: Management,
 ): AsyncGenerator<WireMessage, number> {
   const found = await findQueue(model, name);
-  if (!found) throw new DroverError('DROVER_NO_QUEUE', `There is no queue named '${name}'`);
+  if (!found) throw noSuchQueue(name);
   const inspection = await inspectQueue(model, name, management);
   if (inspection.verdict !== 'safe' && !force) {
     throw new DroverError(

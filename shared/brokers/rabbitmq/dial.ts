@@ -4,6 +4,7 @@ import { systemClock, within } from '../../core/clock.ts';
 import { ignore, messageOf } from '../../core/errors.ts';
 import type { Dialer } from '../../core/link.ts';
 import { coalesceWrites } from '../../core/sockets.ts';
+import { tlsOptions } from '../../core/tls.ts';
 
 const HEARTBEAT_SECONDS = '10';
 const CONNECT_TIMEOUT = 5000;
@@ -25,6 +26,7 @@ export function rabbitDialer<Session extends { readonly model: ChannelModel }>(
       const target = new URL(url);
       if (!target.searchParams.has('heartbeat')) target.searchParams.set('heartbeat', HEARTBEAT_SECONDS);
       const model = await connect(target.href, {
+        ...tlsOptions(url),
         noDelay: true,
         timeout: CONNECT_TIMEOUT,
         clientProperties: { connection_name: `drover ${role} (pid ${process.pid})` },
@@ -44,8 +46,13 @@ export function rabbitDialer<Session extends { readonly model: ChannelModel }>(
 
     disconnect: ({ model }) => hangUp(model),
 
-    // RabbitMQ answers an unknown or forbidden vhost by closing in place of ConnectionOpenOk.
-    isRefusal: (error) => /ACCESS.REFUSED|NOT.ALLOWED|ConnectionOpenOk|certificate/i.test(messageOf(error)),
+    explainRefusal(error) {
+      const text = messageOf(error);
+      if (/ACCESS.REFUSED/.test(text)) return 'the user name or password is wrong';
+      // amqplib drops the reason when RabbitMQ closes in place of ConnectionOpenOk.
+      if (/ConnectionOpenOk/.test(text)) return 'the vhost does not exist, or this user may not use it';
+      return /NOT.ALLOWED/.test(text) ? text : undefined;
+    },
   };
 }
 

@@ -36,6 +36,7 @@ async function probe(model: ChannelModel, name: string, major: number): Promise<
   const harmless: ['quorum' | 'classic', Options.AssertQueue][] = [
     ['quorum', { arguments: QUEUE_ARGUMENTS.quorum }],
     ['classic', { arguments: QUEUE_ARGUMENTS.classic }],
+    ['classic', { arguments: QUEUE_ARGUMENTS.priority }],
   ];
   if (major < 4) {
     harmless.push(['classic', { durable: false }], ['quorum', { arguments: { 'x-queue-type': 'quorum' } }]);

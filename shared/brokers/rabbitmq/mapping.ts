@@ -1,7 +1,9 @@
 import type { Message as AmqpMessage, MessageProperties, Options } from 'amqplib';
+import { ESCAPE_PREFIX, HEADER } from '../../core/headers.ts';
 import { EMPTY, type Headers, type HeaderValue } from '../../core/message.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
+import { DELAY_PREFIX, withoutDelayNotes } from './delays.ts';
 
 /** RabbitMQ's direct reply-to: no queue, and tied to the channel that sent the request. */
 export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
@@ -11,20 +13,19 @@ const BROKER_NOTES =
   /^x-(death|(first|last)-death-(queue|reason|exchange)|delivery-count|acquired-count|stream-offset)$/;
 /** RabbitMQ or one of its plugins would act on these. */
 const INSTRUCTIONS = /^(CC|BCC|x-delay|x-deduplication-header|x-stream-filter-value)$/;
-/** A user's header with such a name travels behind this prefix. */
-const ESCAPE = 'drover_user_';
 
 const needsEscape = (name: string): boolean => BROKER_NOTES.test(name) || INSTRUCTIONS.test(name);
 const mayBeSpecial = (name: string): boolean => name[0] === 'x' || name === 'CC' || name === 'BCC';
 
-export function fromAmqp({ content, properties }: AmqpMessage): WireMessage {
+export function fromAmqp({ content, fields, properties }: AmqpMessage): WireMessage {
   return {
     id: (properties.messageId as string | undefined) || undefined,
     body: content,
-    headers: readHeaders(properties.headers ?? EMPTY),
+    headers: withKey(readHeaders(properties.headers ?? EMPTY), fields),
     contentType: properties.contentType as string | undefined,
     replyTo: (properties.replyTo as string | undefined) || undefined,
     correlationId: properties.correlationId as string | undefined,
+    priority: properties.priority as number | undefined,
     native: properties,
   };
 }
@@ -39,19 +40,28 @@ export function toAmqp(message: WireMessage, mandatory: boolean, expiration?: nu
     contentType: message.contentType,
     replyTo: message.replyTo,
     correlationId: message.correlationId,
+    priority: message.priority,
     expiration,
     headers: writeHeaders(message.headers, native?.headers),
   };
   if (!native) return options;
   // Not the expiry, which would lose a dead letter, nor the user id, which RabbitMQ checks against the login.
-  const { contentEncoding, priority, timestamp, type, appId } = native as Options.Publish;
-  return { ...options, contentEncoding, priority, timestamp, type, appId };
+  const { contentEncoding, timestamp, type, appId } = native as Options.Publish;
+  return { ...options, contentEncoding, timestamp, type, appId };
+}
+
+/** The routing key of a message that came through an exchange is kept as a header, so that its copies have it too. */
+function withKey(headers: Headers, { exchange, routingKey }: AmqpMessage['fields']): Headers {
+  if (!exchange) return headers;
+  if (exchange.startsWith(DELAY_PREFIX)) return withoutDelayNotes(headers);
+  return routingKey ? { ...headers, [HEADER.key]: routingKey } : headers;
 }
 
 /** Most messages need no translation, and are passed as they are. */
 function isSimple(headers: Readonly<Record<string, unknown>>): boolean {
   for (const name in headers) {
-    if (typeof headers[name] === 'object' || mayBeSpecial(name) || name.startsWith(ESCAPE)) return false;
+    if (typeof headers[name] === 'object' || mayBeSpecial(name) || name.startsWith(ESCAPE_PREFIX))
+      return false;
   }
   return true;
 }
@@ -61,7 +71,7 @@ function readHeaders(table: Record<string, unknown>): Headers {
   const entries = Object.entries(table).filter(([name]) => !BROKER_NOTES.test(name));
   return Object.fromEntries(
     entries.map(([name, value]) => [
-      name.startsWith(ESCAPE) ? name.slice(ESCAPE.length) : name,
+      name.startsWith(ESCAPE_PREFIX) ? name.slice(ESCAPE_PREFIX.length) : name,
       readValue(value),
     ]),
   );
@@ -73,7 +83,7 @@ function writeHeaders(headers: Headers, received: Record<string, unknown> = EMPT
   if (received === EMPTY && isSimple(headers)) return headers;
   return Object.fromEntries(
     Object.entries(headers).map(([name, value]) => [
-      needsEscape(name) ? ESCAPE + name : name,
+      needsEscape(name) ? ESCAPE_PREFIX + name : name,
       // A copy keeps the AMQP types, such as timestamp and decimal, that reading flattens.
       isPlainObject(received[name]) && !name.startsWith('drover_') ? received[name] : writeValue(value),
     ]),

@@ -1,6 +1,6 @@
 import type { ChannelModel, ConfirmChannel, Message as AmqpMessage, Options } from 'amqplib';
 import { formatDuration } from '../../core/duration.ts';
-import { ignore, messageOf, Reject, Unavailable } from '../../core/errors.ts';
+import { ignore, messageOf, tooLarge, Unavailable } from '../../core/errors.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
 import { Roster } from '../../core/roster.ts';
 import { asBuffer } from '../../core/values.ts';
@@ -13,6 +13,12 @@ interface Session {
   readonly channel: ConfirmChannel;
   /** Why RabbitMQ has stopped reading from this connection. */
   blockedBy: string | undefined;
+}
+
+export interface Address {
+  /** Empty for the queue that the key names. */
+  readonly exchange: string;
+  readonly key: string;
 }
 
 interface Unconfirmed {
@@ -31,6 +37,10 @@ export class Publisher {
   private readonly unconfirmed = new Roster<Unconfirmed>();
   /** How many messages have come back as unroutable, by queue. */
   private readonly returns = new Map<string, number>();
+  /** The messages that an exchange has returned, and that are not confirmed yet. */
+  private readonly unrouted = new Set<string>();
+  /** Publishing to one of these closes the channel, so it is not tried until the exchange has been seen again. */
+  readonly missingExchanges = new Set<string>();
   private readonly sweeper: NodeJS.Timeout;
   /** Learnt from the first refusal, which closes the channel, so that the same message cannot do so again. */
   private largestBody = Infinity;
@@ -47,14 +57,15 @@ export class Publisher {
     return this.link.stalled || this.link.current?.blockedBy !== undefined;
   }
 
-  /** Resolves at the confirm. `unroutable` takes over if the queue turns out to be gone. */
+  /** Resolves at the confirm. `unroutable` takes over if the message turns out to have nowhere to go. */
   publish(
-    queue: string,
+    { exchange, key }: Address,
     body: Uint8Array,
     options: Options.Publish,
     unroutable?: () => Promise<void>,
   ): Promise<void> {
     const deadline = Date.now() + this.link.callTimeout;
+    const queue = exchange || key;
     const write = ({ channel }: Session): Promise<void> =>
       new Promise((resolve, reject) => {
         if (body.length > this.largestBody) {
@@ -62,17 +73,24 @@ export class Publisher {
             `A body of ${body.length} bytes is over RabbitMQ's max_message_size of ${this.largestBody}`,
           );
         }
+        if (exchange && this.missingExchanges.has(exchange)) {
+          resolve(unroutable?.());
+          return;
+        }
         const entry = { queue, deadline, reject };
         const returnsBefore = this.returns.get(queue);
         const confirmed = (error: unknown): void => {
+          // An unroutable message is confirmed too, but its return comes first.
+          const returned = exchange
+            ? this.unrouted.size > 0 && this.unrouted.delete(returnId(exchange, key, options.messageId))
+            : this.returns.get(queue) !== returnsBefore;
           if (!this.unconfirmed.remove(entry, slot)) return;
           if (error)
             reject(new Unavailable(`RabbitMQ did not take a message for '${queue}': ${messageOf(error)}`));
-          // An unroutable message is confirmed too, but its return comes first.
-          else resolve(this.returns.get(queue) === returnsBefore ? undefined : unroutable?.());
+          else resolve(returned ? unroutable?.() : undefined);
         };
         try {
-          channel.publish('', queue, asBuffer(body), options, confirmed);
+          channel.publish(exchange, key, asBuffer(body), options, confirmed);
         } catch (cause) {
           throw cause instanceof RangeError || cause instanceof TypeError
             ? tooLarge(`The headers or ids of a message for '${queue}' do not fit AMQP: ${messageOf(cause)}`)
@@ -123,13 +141,16 @@ export class Publisher {
     };
     await channel.consume(DIRECT_REPLY_TO, receive, { noAck: true });
 
-    channel.on('return', ({ fields: { routingKey } }: AmqpMessage) => {
-      this.returns.set(routingKey, (this.returns.get(routingKey) ?? 0) + 1);
+    channel.on('return', ({ fields: { exchange, routingKey }, properties }: AmqpMessage) => {
+      if (exchange) this.unrouted.add(returnId(exchange, routingKey, properties.messageId));
+      else this.returns.set(routingKey, (this.returns.get(routingKey) ?? 0) + 1);
     });
     channel.on('error', (error) => {
       this.largestBody = Number(
         /larger than .*max size (\d+)/.exec(messageOf(error))?.[1] ?? this.largestBody,
       );
+      const missing = /no exchange '(.*)' in vhost/.exec(messageOf(error))?.[1];
+      if (missing) this.missingExchanges.add(missing);
       lost(error);
     });
     channel.on('close', () => {
@@ -150,4 +171,4 @@ export class Publisher {
   }
 }
 
-const tooLarge = (message: string): Reject => new Reject(message, { code: 'DROVER_TOO_LARGE' });
+const returnId = (...parts: unknown[]): string => JSON.stringify(parts);

@@ -10,6 +10,7 @@ export const DELIVERY_LIMIT = 1_000_000;
 export const QUEUE_ARGUMENTS = {
   quorum: { 'x-queue-type': 'quorum', 'x-delivery-limit': DELIVERY_LIMIT },
   classic: { 'x-queue-type': 'classic' },
+  priority: { 'x-queue-type': 'classic', 'x-max-priority': 9 },
 };
 
 export interface RabbitQueue {
@@ -17,27 +18,25 @@ export interface RabbitQueue {
   readonly options: Options.AssertQueue;
 }
 
-export function delayQueueName(name: string, delay: number): string {
-  return `${name}.retry.${formatDuration(delay)}`;
+export function rabbitQueue({ name, type }: Pick<QueueSpec, 'name' | 'type'>): RabbitQueue {
+  return { name, options: { durable: true, arguments: QUEUE_ARGUMENTS[type] } };
 }
 
-/**
- * The queue to publish to. A delay has a queue of its own, so a long wait never holds up a short one. It is
- * always a quorum queue: only that kind hands expired messages on without the risk of losing them.
- */
-export function rabbitQueue({ name, type }: QueueSpec, delay?: number): RabbitQueue {
-  if (!delay) return { name, options: { durable: true, arguments: QUEUE_ARGUMENTS[type] } };
+/** Keeps each message for a time, then hands it on. Only a quorum queue can do that with no risk of losing it. */
+export function holdingQueue(name: string, wait: number, exchange: string, key?: string): RabbitQueue {
   const handOn = {
-    'x-message-ttl': delay,
-    'x-dead-letter-exchange': '',
-    'x-dead-letter-routing-key': name,
+    'x-message-ttl': wait,
+    'x-dead-letter-exchange': exchange,
+    ...(key !== undefined && { 'x-dead-letter-routing-key': key }),
     'x-dead-letter-strategy': 'at-least-once',
     'x-overflow': 'reject-publish',
   };
-  return {
-    name: delayQueueName(name, delay),
-    options: { durable: true, arguments: { ...QUEUE_ARGUMENTS.quorum, ...handOn } },
-  };
+  return { name, options: { durable: true, arguments: { ...QUEUE_ARGUMENTS.quorum, ...handOn } } };
+}
+
+/** Each wait has a queue of its own, so a long one never holds up a short one. */
+export function retryQueue(name: string, wait: number): RabbitQueue {
+  return holdingQueue(`${name}.retry.${formatDuration(wait)}`, wait, '', name);
 }
 
 export async function findQueue(model: ChannelModel, name: string): Promise<Replies.AssertQueue | undefined> {

@@ -1,27 +1,34 @@
-import type { ChannelModel } from 'amqplib';
+import type { ChannelModel, Replies } from 'amqplib';
 import { sleep, systemClock, within } from '../../core/clock.ts';
 import { DroverError, ignore, messageOf, Unavailable } from '../../core/errors.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
+import { EMPTY } from '../../core/message.ts';
 import { entryOf } from '../../core/values.ts';
-import type {
-  Broker,
-  BrowseOptions,
-  Consumer,
-  Delivery,
-  Depth,
-  QueueSpec,
-  ReplyListener,
-  SendOptions,
-  WireMessage,
+import {
+  type Broker,
+  type BrowseOptions,
+  type Consumer,
+  type Delivery,
+  type Destination,
+  isTopic,
+  type QueueSpec,
+  type ReplyListener,
+  type SendOptions,
+  type Waits,
+  type WireMessage,
 } from '../broker.ts';
+import { NO_SELECTORS } from '../capabilities.ts';
+import { StandingConsumer } from '../standing-consumer.ts';
 import { Acknowledger } from './acknowledger.ts';
 import { browseQueue } from './browse.ts';
 import { openChannel, rabbitDialer } from './dial.ts';
 import { inspectQueue, type Management } from './inspect.ts';
 import { DIRECT_REPLY_TO, toAmqp } from './mapping.ts';
 import { Publisher } from './publisher.ts';
-import { delayQueueName, ensureQueue, findQueue, rabbitQueue } from './queues.ts';
-import { Subscription } from './subscription.ts';
+import { findQueue } from './queues.ts';
+import { route, unroutable } from './routing.ts';
+import { type ChannelSubscription, subscribe } from './subscription.ts';
+import { ensureBoundQueue, ensureDestination } from './topology.ts';
 
 export interface RabbitOptions extends LinkOptions {
   readonly managementUrl?: string | undefined;
@@ -39,11 +46,13 @@ const FLUSH_TIMEOUT = 2000;
 const REMAKE_PAUSE = 1000;
 
 export class RabbitMqBroker implements Broker {
+  readonly lacks = NO_SELECTORS;
   private readonly publisher: Publisher;
   /** For all but publishing. */
   private readonly link: Link<Session>;
-  private readonly subscriptions: Subscription[] = [];
+  private readonly standing: StandingConsumer<Session, ChannelSubscription>[] = [];
   private readonly declared = new Set<string>();
+  private readonly copies = new Map<string, QueueSpec>();
   private readonly declaring = new Map<string, Promise<void>>();
 
   private constructor(private readonly options: RabbitOptions) {
@@ -74,31 +83,42 @@ export class RabbitMqBroker implements Broker {
     return this.publisher.stalled;
   }
 
-  declare(queue: QueueSpec, delay?: number): Promise<void> {
-    const target = rabbitQueue(queue, delay);
-    return entryOf(this.declaring, target.name, async () => {
+  declare(destination: Destination, waits?: Waits): Promise<void> {
+    const id = declarationId(destination, waits);
+    if (!isTopic(destination) && destination.subscription) this.copies.set(destination.name, destination);
+    // An exchange that is made again has lost its bindings.
+    const copies = [...this.copies.values()].filter(
+      ({ subscription }) => isTopic(destination) && subscription?.topic.name === destination.name,
+    );
+    return entryOf(this.declaring, id, async () => {
       try {
-        if (delay) await this.declare(queue);
-        await this.call(`declare '${target.name}'`, ({ model }) => ensureQueue(model, target));
-        this.declared.add(target.name);
+        await this.call(`declare '${destination.name}'`, async ({ model }) => {
+          await ensureDestination(model, destination, waits);
+          for (const copy of copies) await ensureBoundQueue(model, copy);
+        });
+        this.declared.add(id);
+        if (isTopic(destination)) this.publisher.missingExchanges.delete(destination.name);
+        if (waits?.delay) this.publisher.missingExchanges.clear();
       } finally {
-        this.declaring.delete(target.name);
+        this.declaring.delete(id);
       }
     });
   }
 
-  send(queue: QueueSpec, message: WireMessage, options?: SendOptions): Promise<void> {
-    const name = options?.delay ? delayQueueName(queue.name, options.delay) : queue.name;
-    const properties = toAmqp(message, true, options?.expiresIn);
+  send(destination: Destination, message: WireMessage, options?: SendOptions): Promise<void> {
+    const { address, properties } = route(destination, message, options);
     const declareAndPublish = async (): Promise<void> => {
-      await this.declare(queue, options?.delay);
-      await this.publisher.publish(name, message.body, properties, () =>
-        Promise.reject(new Unavailable(`The queue '${name}' was deleted while a message was on its way`)),
+      await this.declare(destination, options);
+      await this.publisher.publish(address, message.body, properties, () =>
+        Promise.reject(unroutable(destination, address)),
       );
     };
-    if (!this.declared.has(name)) return declareAndPublish();
-    const remake = (): Promise<void> => sleep(systemClock, REMAKE_PAUSE).then(declareAndPublish);
-    return this.publisher.publish(name, message.body, properties, remake);
+    if (!this.declared.has(declarationId(destination, options))) return declareAndPublish();
+    return this.publisher.publish(address, message.body, properties, () =>
+      isTopic(destination) && !this.publisher.missingExchanges.has(address.exchange)
+        ? Promise.reject(unroutable(destination, address))
+        : sleep(systemClock, REMAKE_PAUSE).then(declareAndPublish),
+    );
   }
 
   async consume(
@@ -106,28 +126,22 @@ export class RabbitMqBroker implements Broker {
     prefetch: number,
     deliver: (delivery: Delivery) => void,
   ): Promise<Consumer> {
-    const { link, options } = this;
-    const subscription = new Subscription({
-      link,
-      log: options.log,
-      queue: rabbitQueue(queue),
-      prefetch,
-      deliver,
-    });
-    this.subscriptions.push(subscription);
-    await this.call(`consume '${queue.name}'`, async (session) => {
-      await subscription.start(session.model);
+    const { log } = this.options;
+    const consumer = new StandingConsumer(this.link, queue, log, ({ model }) =>
+      subscribe(model, { queue, prefetch, log }, deliver),
+    );
+    this.standing.push(consumer);
+    await this.call(`consume '${queue.name}'`, async (session, deadline) => {
+      await consumer.start(session, deadline);
       this.declared.add(queue.name);
       const inspection = await inspectQueue(session.model, queue.name, this.management(session)).catch(
         ignore,
       );
       if (inspection && inspection.verdict !== 'safe') {
-        options.log.warn(
-          `The queue '${queue.name}' could drop messages in a crash or outage: ${inspection.reason}`,
-        );
+        log.warn(`The queue '${queue.name}' could drop messages in a crash or outage: ${inspection.reason}`);
       }
     });
-    return subscription;
+    return consumer;
   }
 
   async take(queue: QueueSpec): Promise<Delivery | undefined> {
@@ -140,17 +154,15 @@ export class RabbitMqBroker implements Broker {
     });
   }
 
-  async depth(queue: QueueSpec, delay?: number): Promise<Depth> {
-    const target = rabbitQueue(queue, delay);
-    const found = await this.call(`measure '${target.name}'`, async ({ model }) => {
-      const known = this.declared.has(target.name) ? await findQueue(model, target.name) : undefined;
-      return known ?? ensureQueue(model, target);
-    });
-    this.declared.add(target.name);
-    return { ready: found.messageCount, consumers: found.consumerCount };
+  async depth(queue: QueueSpec): Promise<number> {
+    return (await this.measure(queue)).messageCount;
   }
 
-  async *browse(name: string, options: BrowseOptions): AsyncGenerator<WireMessage, number> {
+  async consumers(queue: QueueSpec): Promise<number> {
+    return (await this.measure(queue)).consumerCount;
+  }
+
+  async *browse({ name }: QueueSpec, options: BrowseOptions): AsyncGenerator<WireMessage, number> {
     const session = await this.link.session();
     return yield* browseQueue(session.model, name, options, this.management(session));
   }
@@ -161,13 +173,24 @@ export class RabbitMqBroker implements Broker {
   }
 
   reply(address: string, message: WireMessage): Promise<void> {
-    return this.publisher.publish(address, message.body, toAmqp(message, false));
+    return this.publisher.publish({ exchange: '', key: address }, message.body, toAmqp(message, false));
   }
 
   async close(): Promise<void> {
-    const closing = [...this.subscriptions, this.link.current?.taker].map(async (each) => each?.close());
+    for (const consumer of this.standing) consumer.abandon();
+    const channels = [...this.standing.map(({ current }) => current), this.link.current?.taker];
+    const closing = channels.map(async (each) => each?.close());
     await within(systemClock, FLUSH_TIMEOUT, Promise.all(closing));
     await Promise.all([this.link.close(), this.publisher.close()]);
+  }
+
+  private async measure(queue: QueueSpec): Promise<Replies.AssertQueue> {
+    const found = await this.call(`measure '${queue.name}'`, async ({ model }) => {
+      const known = this.declared.has(queue.name) ? await findQueue(model, queue.name) : undefined;
+      return known ?? ensureBoundQueue(model, queue);
+    });
+    this.declared.add(queue.name);
+    return found;
   }
 
   private management({ vhost }: Session): Management | undefined {
@@ -176,11 +199,14 @@ export class RabbitMqBroker implements Broker {
   }
 
   /** Bounds a call in time, and reports its failure as an outage. */
-  private async call<T>(purpose: string, task: (session: Session) => Promise<T>): Promise<T> {
+  private async call<T>(
+    purpose: string,
+    task: (session: Session, deadline: number) => Promise<T>,
+  ): Promise<T> {
     const deadline = Date.now() + this.link.callTimeout;
     try {
       const session = await this.link.session(deadline);
-      const result = task(session);
+      const result = task(session, deadline);
       if (await within(systemClock, deadline - Date.now(), result)) return await result;
       // It may still succeed, and would then hold a message or a consumer that nobody knows of.
       this.link.replace(session, 'it stopped answering');
@@ -190,4 +216,10 @@ export class RabbitMqBroker implements Broker {
       throw new Unavailable(`Cannot ${purpose} on ${this.link.label}: ${messageOf(cause)}`, { cause });
     }
   }
+}
+
+/** A plain queue's is its name, which has no control characters. */
+function declarationId(destination: Destination, { retryAfter, delay }: Waits = EMPTY): string {
+  const id = isTopic(destination) ? `\n${destination.name}` : destination.name;
+  return retryAfter || delay ? `${id}\n${retryAfter ?? 'any'}` : id;
 }

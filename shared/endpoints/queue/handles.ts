@@ -1,23 +1,44 @@
+import type { BrokerName } from '../../brokers/broker.ts';
 import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
 import type { Format } from '../../core/format.ts';
 import type { Untyped } from '../../core/message.ts';
 import { escapeAddress } from '../uri.ts';
 import type { QueueOptions } from './options.ts';
 
-/** A queue on the fleet's broker, with the contract of its bodies. */
+export interface HandleOptions extends QueueOptions {
+  /** For a bridge: the broker that it is on, if that may not be the fleet's. */
+  readonly broker?: BrokerName;
+}
+
+function handle(
+  kind: string,
+  name: string,
+  format: Format | undefined,
+  { broker, ...options }: HandleOptions,
+) {
+  const uri = `${broker ? `${broker}:` : ''}${kind}:${escapeAddress(name)}`;
+  return toEndpoint({ uri, options: {}, format }, options);
+}
+
+/** A queue, with the contract of its bodies. Each message goes to one of its readers. */
 export function queue<In = unknown, Out = Untyped>(
   name: string,
   format?: Format<In, Out>,
-  options: QueueOptions = {},
+  options: HandleOptions = {},
 ): Endpoint<In, Out, Untyped> {
-  return toEndpoint({ uri: `queue:${escapeAddress(name)}`, options: {}, format }, options) as Endpoint<
-    In,
-    Out,
-    Untyped
-  >;
+  return handle('queue', name, format, options) as Endpoint<In, Out, Untyped>;
 }
 
-export interface ServiceContract<In, Out, Reply> extends QueueOptions {
+/** A topic, with the contract of its bodies. Each stage that reads it has a durable copy, which its replicas share. */
+export function topic<In = unknown, Out = Untyped>(
+  name: string,
+  format?: Format<In, Out>,
+  options: HandleOptions = {},
+): Endpoint<In, Out, never> {
+  return handle('topic', name, format, options) as Endpoint<In, Out, never>;
+}
+
+export interface ServiceContract<In, Out, Reply> extends HandleOptions {
   readonly request?: Format<In, Out>;
   readonly reply?: Format<never, Reply>;
 }

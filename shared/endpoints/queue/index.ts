@@ -1,19 +1,17 @@
-import type { QueueSpec } from '../../brokers/broker.ts';
-import type { Endpoint } from '../../core/endpoint.ts';
+import { type Broker, type Destination, isTopic } from '../../brokers/broker.ts';
+import { requireCapability } from '../../brokers/capabilities.ts';
+import type { Endpoint, Purpose } from '../../core/endpoint.ts';
+import { ConfigError } from '../../core/errors.ts';
 import { openCodec } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
 import type { Settings } from '../../core/settings.ts';
 import type { Scheme } from '../scheme.ts';
-import type { Location } from '../uri.ts';
-import { deadQueueOf, queueName } from './names.ts';
-import { queueOptions, sourceOptions, targetOptions } from './options.ts';
+import { deadQueueOf } from './names.ts';
+import { sourceOptions } from './options.ts';
+import { readBy, sentTo } from './places.ts';
+import { readSending, type Sending } from './postage.ts';
 import { QueueSource } from './source.ts';
 import { QueueTarget } from './target.ts';
-
-function specOf(location: Location, prefix: string): QueueSpec {
-  const { type } = parseOptions(queueOptions, location.options('type'), location.label);
-  return { name: queueName(prefix, location.address()), type };
-}
 
 async function codecsOf({ format, replyFormat }: Endpoint, settings: Settings) {
   return {
@@ -22,14 +20,17 @@ async function codecsOf({ format, replyFormat }: Endpoint, settings: Settings) {
   };
 }
 
+/** Queues and topics, on the fleet's broker or a named one. */
 export const queueScheme: Scheme = {
-  queue: specOf,
+  places: { sentTo, readBy },
 
   async source(location, services, endpoint) {
     const { concurrency, timeout, id } = parseOptions(sourceOptions, location.options(), location.label);
-    const queue = specOf(location, services.prefix);
+    const { broker: name, destination: queue } = readBy(location, services.fleet, services.stage);
     const codecs = await codecsOf(endpoint, services.settings);
-    const broker = await services.broker();
+    const broker = await services.broker(name);
+    if (queue.selector) requireCapability(broker, 'selectors', location.label);
+    if (queue.subscription) checkExchange(queue.subscription.topic, broker, location.label);
     const dead = deadQueueOf(queue.name);
     return new QueueSource(
       { kind: 'message', broker, queue, dead, concurrency, timeout, id, ...codecs },
@@ -37,12 +38,49 @@ export const queueScheme: Scheme = {
     );
   },
 
-  async target(location, services, endpoint) {
-    const { timeout } = parseOptions(targetOptions, location.options(), location.label);
-    const queue = specOf(location, services.prefix);
+  async target(location, services, endpoint, purpose) {
+    const { label } = location;
+    const sending = readSending(location);
+    const { broker: name, destination } = sentTo(location, services.fleet);
+    const misuse = misuseOf(destination, sending, purpose);
+    if (misuse) throw new ConfigError(`${label} ${misuse}`);
     const codecs = await codecsOf(endpoint, services.settings);
-    const broker = await services.broker();
-    await broker.declare(queue);
-    return new QueueTarget({ broker, requester: await services.requester(), queue, timeout, ...codecs });
+
+    const broker = await services.broker(name);
+    if (purpose === 'forward' && broker !== (await services.broker(services.home))) {
+      throw new ConfigError(
+        `${label} is on another broker than the stage's source, where its reply address means nothing. Use request`,
+      );
+    }
+    checkExchange(destination, broker, label);
+    const delays = sending.stated.has('delay');
+    if (delays) requireCapability(broker, 'delay', label);
+    await broker.declare(destination, delays ? { delay: 1 } : undefined);
+    // So that a subscriber which has yet to start for the first time misses nothing.
+    for (const copy of services.subscriptionsOf(endpoint)) await broker.declare(copy);
+    const requester = await services.requester(name);
+    return new QueueTarget({ ...sending, ...codecs, broker, requester, destination }, services);
   },
 };
+
+const isExchange = (to: Destination): boolean => isTopic(to) && to.kind === 'exchange';
+
+function checkExchange(destination: Destination, broker: Broker, label: string): void {
+  if (isExchange(destination)) requireCapability(broker, 'exchanges', label);
+}
+
+/** What no broker can do. It completes a sentence about the endpoint. */
+function misuseOf(to: Destination, { stated }: Sending, purpose: Purpose): string | undefined {
+  if (purpose !== 'to' && isTopic(to) && !isExchange(to))
+    return 'is a topic, and a request needs one responder. Use a queue';
+  if (purpose !== 'to' && (stated.has('delay') || stated.has('expiresIn')))
+    return 'takes requests here, which have a timeout in place of delay and expiresIn';
+  if (isExchange(to)) {
+    return stated.has('delay')
+      ? 'cannot have a delay, since nobody would learn if the exchange routed the message nowhere'
+      : undefined;
+  }
+  return stated.has('priority') && to.type !== 'priority'
+    ? "has a priority, so it needs type: 'priority', here and where it is read"
+    : undefined;
+}

@@ -8,15 +8,19 @@ export function queueName(prefix: string, name: string): string {
   const full = prefix + name;
   if (name && Buffer.byteLength(full) <= LONGEST_NAME && !/\p{Cc}|^amq\./u.test(full)) return full;
   throw new ConfigError(
-    `${JSON.stringify(full)} cannot name a queue. Use 1 to ${LONGEST_NAME} bytes, with no control characters and no 'amq.' at the start`,
+    `${JSON.stringify(full)} cannot name a queue or topic. Use 1 to ${LONGEST_NAME} bytes, with no control characters and no 'amq.' at the start`,
   );
 }
 
 /** Keeps what cannot be processed. */
 export const deadQueueOf = (name: string): QueueSpec => ({ name: `${name}.dead`, type: 'quorum' });
 
-/** Holds a message that may be killing its process, while it is tried alone. */
-export const suspectQueueOf = (name: string): QueueSpec => ({ name: `${name}.suspect`, type: 'quorum' });
+/** Holds a message that may be killing its process, while it is tried alone. Readers share it as they do the queue. */
+export const suspectQueueOf = ({ name, selector }: QueueSpec): QueueSpec => ({
+  name: `${name}.suspect`,
+  type: 'quorum',
+  selector,
+});
 
 /** Holds the parts of a split that wait for another attempt. */
 export const partsQueueOf = (prefix: string, stage: string, step: string): QueueSpec => ({

@@ -43,7 +43,7 @@ export class QueueSource implements Source {
     this.name = `queue:${reading.queue.name}`;
     this.concurrency = reading.concurrency;
     this.deadQueue = reading.dead.name;
-    this.suspects = suspectQueueOf(reading.queue.name);
+    this.suspects = suspectQueueOf(reading.queue);
     this.stopping = new Bell(services.clock);
   }
 
@@ -67,11 +67,11 @@ export class QueueSource implements Source {
     const { broker, queue, dead } = this.reading;
     const { clock, log, retryDelays } = this.services;
     const patrol = async (): Promise<void> => {
-      if ((await broker.depth(this.suspects)).ready > 0) await intake.alone((run) => this.trySuspects(run));
+      if ((await broker.depth(this.suspects, 1)) > 0) await intake.alone((run) => this.trySuspects(run));
     };
     // Now, not at the first failure: a RabbitMQ that is killed while it makes a queue can be left with a broken one.
     await Promise.all([broker.declare(queue), broker.declare(dead)]);
-    await Promise.all(retryDelays.map((delay) => broker.declare(queue, delay)));
+    await Promise.all(retryDelays.map((retryAfter) => broker.declare(queue, { retryAfter })));
     // Before subscribing, so that a further crash marks no more neighbours.
     await patrol();
     if (this.stopped) return;

@@ -1,34 +1,62 @@
-import type { Broker, QueueSpec } from '../../brokers/broker.ts';
+import type { Broker, Destination, WireMessage } from '../../brokers/broker.ts';
 import type { Requester } from '../../brokers/requester.ts';
+import type { Context } from '../../core/context.ts';
 import type { Answer, Output, Target } from '../../core/endpoint.ts';
 import type { Codec } from '../../core/format.ts';
-import { isPending } from '../../core/maybe-async.ts';
+import { HEADER } from '../../core/headers.ts';
+import { andThen } from '../../core/maybe-async.ts';
+import type { EndpointServices } from '../scheme.ts';
+import type { Postage, Sending } from './postage.ts';
 import { readReply } from './replies.ts';
-import { toWire } from './wire.ts';
+import { stamped, toWire } from './wire.ts';
 
-interface QueueTargetSetup {
+interface QueueTargetSetup extends Sending {
   readonly broker: Broker;
   readonly requester: Requester;
-  readonly queue: QueueSpec;
+  readonly destination: Destination;
   readonly codec: Codec | undefined;
   readonly replyCodec: Codec | undefined;
-  readonly timeout: number;
 }
 
 export class QueueTarget implements Target {
-  constructor(private readonly setup: QueueTargetSetup) {}
+  private readonly plain: boolean;
 
-  send(output: Output): Promise<void> {
-    const { broker, queue, codec } = this.setup;
-    const message = toWire(output, codec);
-    return isPending(message)
-      ? message.then((encoded) => broker.send(queue, encoded))
-      : broker.send(queue, message);
+  constructor(
+    private readonly setup: QueueTargetSetup,
+    private readonly services: EndpointServices,
+  ) {
+    this.plain = setup.stated.size === 0 && setup.destination.type !== 'priority';
   }
 
-  async request(output: Output): Promise<Answer> {
-    const { requester, queue, codec, replyCodec, timeout } = this.setup;
-    const reply = await requester.request(queue, await toWire(output, codec), timeout);
-    return readReply(reply, queue.name, replyCodec);
+  send(output: Output, context: Context): Promise<void> {
+    const { broker, destination, codec } = this.setup;
+    return andThen(toWire(output, codec), (message) =>
+      this.plain
+        ? broker.send(destination, message)
+        : andThen(this.setup.postageOf(output.message, context), (postage) =>
+            this.post(output, message, postage),
+          ),
+    ) as Promise<void>;
+  }
+
+  async request(output: Output, context: Context): Promise<Answer> {
+    const { requester, destination, codec, replyCodec, timeout } = this.setup;
+    let message = await toWire(output, codec);
+    if (!this.plain)
+      message = stamped(message, destination, await this.setup.postageOf(output.message, context));
+    return readReply(await requester.request(destination, message, timeout), destination.name, replyCodec);
+  }
+
+  private async post({ batches }: Output, bare: WireMessage, postage: Postage): Promise<void> {
+    const { broker, destination } = this.setup;
+    const { delay = 0, expiresIn } = postage;
+    let message = stamped(bare, destination, postage);
+    if (expiresIn) {
+      const expiresAt = this.services.clock.now() + delay + expiresIn;
+      message = { ...message, headers: { ...message.headers, [HEADER.expires]: expiresAt } };
+    }
+    if (batches && delay) await this.services.partHeld(batches, delay);
+    // A broker would count the delay as waiting, and would drop a part without telling its batch.
+    await broker.send(destination, message, delay || batches ? { delay } : { expiresIn });
   }
 }

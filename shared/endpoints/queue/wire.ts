@@ -1,21 +1,23 @@
-import type { WireMessage } from '../../brokers/broker.ts';
+import type { Destination, WireMessage } from '../../brokers/broker.ts';
 import { formatBatchStack } from '../../core/batch-stack.ts';
 import type { Output } from '../../core/endpoint.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER, omitHeaders } from '../../core/headers.ts';
 import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
 import type { Headers } from '../../core/message.ts';
+import { pack } from '../../core/packing.ts';
 import type { Failure } from '../../core/work.ts';
 import { encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
-import { pack, packedCodec } from '../../formats/packing.ts';
+import { packedCodec } from '../../formats/packed.ts';
 
-const { attempt, batch, crashes, deadline, reply } = HEADER;
+const { attempt, batch, crashes, deadline, expires, reply } = HEADER;
 
 /** The engine's notes for one hop. A route never sees them. */
-const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, reply]);
-/** A route that reads dead letters sees these, but does not pass them on. */
-const FAILURE_HEADERS = new Set([
+const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, expires, reply]);
+/** A route sees the key that a message came with, and why a dead letter failed, but does not pass them on. */
+const ARRIVAL_HEADERS = new Set([
+  HEADER.key,
   HEADER.queue,
   HEADER.stage,
   HEADER.step,
@@ -25,7 +27,7 @@ const FAILURE_HEADERS = new Set([
 ]);
 const CRASH_COUNT = new Set([crashes]);
 /** A dead letter that is sent back starts afresh. */
-const PROGRESS_HEADERS = new Set([attempt, crashes, deadline]);
+const PROGRESS_HEADERS = new Set([attempt, crashes, deadline, expires]);
 
 export const visibleHeaders = ({ headers }: WireMessage): Headers => omitHeaders(headers, HOP_HEADERS);
 
@@ -38,7 +40,7 @@ export function countIn({ headers }: WireMessage, name: string): number | undefi
 
 export function toWire(output: Output, codec: Codec | undefined): MaybePromise<WireMessage> {
   const { id, message, batches, replyAddress } = output;
-  let headers = omitHeaders(message.headers, FAILURE_HEADERS);
+  let headers = omitHeaders(message.headers, ARRIVAL_HEADERS);
   if (batches?.length) headers = { ...headers, [batch]: formatBatchStack(batches) };
   if (replyAddress?.deadline) headers = { ...headers, [deadline]: replyAddress.deadline };
 
@@ -52,6 +54,21 @@ export function toWire(output: Output, codec: Codec | undefined): MaybePromise<W
       correlationId: replyAddress?.correlationId,
     })),
   );
+}
+
+/** Stated for every message of a priority queue, since brokers disagree on where one with none belongs. */
+const USUAL_PRIORITY = 4;
+
+export function stamped(
+  message: WireMessage,
+  { type }: Destination,
+  { key, priority }: { key?: string | undefined; priority?: number | undefined },
+): WireMessage {
+  return {
+    ...message,
+    headers: key ? { ...message.headers, [HEADER.key]: key } : message.headers,
+    priority: priority ?? (type === 'priority' ? USUAL_PRIORITY : undefined),
+  };
 }
 
 // Copies keep the original bytes and headers.

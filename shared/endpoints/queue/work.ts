@@ -1,4 +1,5 @@
 import type { Broker, Delivery, QueueSpec, WireMessage } from '../../brokers/broker.ts';
+import { keyOf, matchesKey } from '../../brokers/keys.ts';
 import { type BatchStack, NO_BATCHES, parseBatchStack } from '../../core/batch-stack.ts';
 import type { Callback, Context } from '../../core/context.ts';
 import { invalid, Reject } from '../../core/errors.ts';
@@ -36,6 +37,7 @@ export class QueueWork implements Work {
   readonly headers: Headers;
   readonly attempt: number;
   readonly caller: Caller | undefined;
+  readonly expiresAt: number | undefined;
   private readonly message: WireMessage;
 
   constructor(
@@ -56,6 +58,7 @@ export class QueueWork implements Work {
         deadline: countIn(message, HEADER.deadline),
       });
     }
+    this.expiresAt = this.caller?.address.deadline ?? countIn(message, HEADER.expires);
     try {
       this.batches = parseBatchStack(message.headers[HEADER.batch]);
     } catch (error) {
@@ -77,6 +80,13 @@ export class QueueWork implements Work {
 
   get contentType(): string | undefined {
     return this.reading.codec ? undefined : this.message.contentType;
+  }
+
+  /** Some brokers deliver all of a topic, and all go on delivering by a pattern that the route has dropped. */
+  get unwanted(): boolean {
+    const { subscription } = this.reading.queue;
+    if (subscription?.topic.kind !== 'topic') return false;
+    return !subscription.keys.some((pattern) => matchesKey(pattern, keyOf(this.message)));
   }
 
   get lost(): boolean {
@@ -105,7 +115,7 @@ export class QueueWork implements Work {
 
   async postpone(delay: number, attempt: number): Promise<void> {
     const { broker, queue } = this.reading;
-    await broker.send(queue, retryCopy(this.message, attempt), { delay });
+    await broker.send(queue, retryCopy(this.message, attempt), { retryAfter: delay });
     this.delivery.ack();
   }
 

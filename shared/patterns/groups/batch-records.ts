@@ -6,7 +6,7 @@ import {
 } from '../../core/batch-stack.ts';
 import { derivedId } from '../../core/ids.ts';
 import type { Headers, Message } from '../../core/message.ts';
-import { pack, unpack } from '../../formats/packing.ts';
+import { pack, unpack } from '../../core/packing.ts';
 import type { PartReport, RecordList } from '../../state/store.ts';
 
 // What a batch keeps in the store. These are stored formats: fields may be added at the end, and none may change.

@@ -1,3 +1,4 @@
+import type { BatchStack } from '../../core/batch-stack.ts';
 import type { Clock } from '../../core/clock.ts';
 import type { Logger } from '../../core/context.ts';
 import type { Exchange } from '../../core/exchange.ts';
@@ -17,18 +18,31 @@ const STALL_LASTS = 2000;
 
 /** Tells batches which of their parts will not come, and when a stage is holding parts up. */
 export class BatchReporter {
+  private readonly heldUntil = new Map<string, number>();
+
   constructor(
     private readonly stage: string,
     private readonly duties: BatchDuties,
     private readonly store: StateStore,
+    private readonly clock: Clock,
   ) {}
 
   /** A gather sees only what waits in queues. Parts that a stalled stage holds are a backlog too. */
-  reportStalls(isStalled: () => boolean, { clock, log }: { clock: Clock; log: Logger }): Poller {
-    return new Poller({ clock, log, purpose: 'report a stall', every: STALL_CHECK }, async () => {
+  reportStalls(isStalled: () => boolean, log: Logger): Poller {
+    return new Poller({ clock: this.clock, log, purpose: 'report a stall', every: STALL_CHECK }, async () => {
       if (isStalled())
         for (const name of this.duties.carries) await this.store.batches(name).stall(STALL_LASTS);
     }).start();
+  }
+
+  /** A part is about to wait inside the broker, where its gather cannot count it. Its batches must outwait that. */
+  async held(batches: BatchStack, wait: number): Promise<void> {
+    for (const { name } of batches) {
+      const due = this.clock.now() + wait;
+      if (!this.duties.carries.has(name) || due <= (this.heldUntil.get(name) ?? 0)) continue;
+      await this.store.batches(name).stall(wait + 2 * STALL_LASTS);
+      this.heldUntil.set(name, Math.max(due + STALL_LASTS, this.heldUntil.get(name) ?? 0));
+    }
   }
 
   /** The route ended, and no step handed the part on. */

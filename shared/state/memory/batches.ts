@@ -101,7 +101,7 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
   }
 
   stall(duration: number): Promise<void> {
-    this.stalledUntil = this.clock.now() + duration;
+    this.stalledUntil = Math.max(this.stalledUntil, this.clock.now() + duration);
     return Promise.resolve();
   }
 

@@ -1,11 +1,8 @@
-import { invalid } from '../core/errors.ts';
-import type { Codec } from '../core/format.ts';
-import { andThen, isPending } from '../core/maybe-async.ts';
-import { asBuffer, isPlainObject, isSequence, kindOf } from '../core/values.ts';
-import { decodeText, whole } from './content.ts';
-import { parseJson } from './json.ts';
+import { invalid } from './errors.ts';
+import { isPending } from './maybe-async.ts';
+import { asBuffer, isPlainObject, isSequence, kindOf } from './values.ts';
 
-// How a value waits in Redis or on a retry queue: JSON, with `{ "$drover": [type, value] }` for what JSON lacks.
+// How a value waits in Redis, on a retry queue or in a header that holds only text: JSON, with `{ "$drover": [type, value] }` for what JSON lacks.
 // This is a stored format. Types may be added; none may change.
 const TAG = '$drover';
 const DEEPEST = 200;
@@ -71,13 +68,7 @@ export function pack(value: unknown): string {
   return JSON.stringify(prepare(value, 0));
 }
 
-export function unpack(text: string): unknown {
-  const value = parseJson(text);
+export function unpack(text: string, parse: (json: string) => unknown = JSON.parse): unknown {
+  const value = parse(text);
   return text.includes(TAG) ? revive(value) : value;
 }
-
-export const packedCodec: Codec = {
-  contentType: 'application/vnd.drover+json',
-  encode: (value) => Buffer.from(pack(value)),
-  decode: (content) => andThen(whole(content), (bytes) => unpack(decodeText(bytes))),
-};

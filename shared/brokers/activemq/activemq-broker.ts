@@ -1,0 +1,196 @@
+import { ConfigError } from '../../core/errors.ts';
+import { Link, type LinkOptions } from '../../core/link.ts';
+import { entryOf } from '../../core/values.ts';
+import {
+  type Broker,
+  type BrowseOptions,
+  type Consumer,
+  type Delivery,
+  type Destination,
+  isTopic,
+  type QueueSpec,
+  type ReplyListener,
+  type SendOptions,
+  type Waits,
+  type WireMessage,
+} from '../broker.ts';
+import { type Lacks, requireCapability } from '../capabilities.ts';
+import { StandingConsumer } from '../standing-consumer.ts';
+import { browseFrames } from './browse.ts';
+import { BrokerError } from './connection.ts';
+import { stompDialer, type StompSession } from './dial.ts';
+import { Feed } from './feed.ts';
+import { fromStomp } from './mapping.ts';
+import { RetryReturner } from './parked-retries.ts';
+import { makeCopy, NO_SCHEDULER, Publisher } from './publisher.ts';
+import { OWN_INBOX, Requests } from './requests.ts';
+import { Taker } from './taker.ts';
+
+/** Counting on Classic reads every message, so it stops here. */
+const MOST_COUNTED = 10_000;
+
+type Session = StompSession & { readonly takers: Map<string, Taker> };
+
+/** ActiveMQ Classic or Artemis, over STOMP. */
+export class ActiveMqBroker implements Broker {
+  lacks: Lacks = {};
+  /** For consuming and browsing. */
+  private readonly link: Link<Session>;
+  private readonly publisher: Publisher;
+  private readonly requests: Requests;
+  private readonly returner: RetryReturner;
+  private readonly standing: StandingConsumer<Session>[] = [];
+  private readonly watchedRetries = new Map<string, Promise<void>>();
+
+  private constructor(private readonly options: LinkOptions) {
+    this.returner = new RetryReturner(this, options.log);
+    const dialer = stompDialer(options, ({ connection }) => {
+      connection.onEnd(() => this.returner.forget());
+      return { takers: new Map<string, Taker>() };
+    });
+    this.link = new Link(dialer, options);
+    this.publisher = new Publisher(options);
+    this.requests = new Requests(options);
+  }
+
+  static async connect(options: LinkOptions): Promise<ActiveMqBroker> {
+    const broker = new ActiveMqBroker(options);
+    try {
+      for (const link of broker.links) await link.open();
+      const { dialect, hasScheduler } = await broker.publisher.link.session();
+      broker.lacks = { ...dialect.lacks, ...(!hasScheduler && { delay: NO_SCHEDULER }) };
+      return broker;
+    } catch (error) {
+      await broker.close();
+      throw error;
+    }
+  }
+
+  get connected(): boolean {
+    return this.links.every(({ current }) => current);
+  }
+
+  get stalled(): boolean {
+    return this.publisher.stalled || this.requests.link.stalled;
+  }
+
+  /** A queue is made by its first use. A topic's copy must be there before the messages are. */
+  async declare(destination: Destination, waits?: Waits): Promise<void> {
+    const { dialect } = await this.link.session();
+    // It throws for a name that ActiveMQ would misread.
+    dialect.sendTo(destination);
+    if (isTopic(destination)) return;
+    if (destination.subscription) {
+      await this.read(destination, (session, deadline) => makeCopy(session, destination, deadline));
+      this.publisher.keep(destination);
+    }
+    if (waits?.retryAfter && dialect.name === 'classic') await this.watchRetries(destination);
+  }
+
+  send(destination: Destination, message: WireMessage, options?: SendOptions): Promise<void> {
+    return message.replyTo === OWN_INBOX
+      ? this.requests.request(destination, message, options?.expiresIn)
+      : this.publisher.send(destination, message, options);
+  }
+
+  async consume(
+    queue: QueueSpec,
+    prefetch: number,
+    deliver: (delivery: Delivery) => void,
+  ): Promise<Consumer> {
+    const consumer = new StandingConsumer(this.link, queue, this.options.log, (session, deadline) =>
+      Feed.open(session, { queue, prefetch, deadline }, deliver),
+    );
+    this.standing.push(consumer);
+    await this.read(queue, (session, deadline) => consumer.start(session, deadline));
+    return consumer;
+  }
+
+  take(queue: QueueSpec): Promise<Delivery | undefined> {
+    return this.read(queue, (session, deadline) => {
+      const taker = entryOf(
+        session.takers,
+        `${queue.name}\n${queue.selector ?? ''}`,
+        () => new Taker(session, queue),
+      );
+      return taker.take(async () => (await this.depth(queue, 1)) === 0, deadline);
+    });
+  }
+
+  depth(queue: QueueSpec, enough = MOST_COUNTED): Promise<number> {
+    return this.read(queue, async (session) => {
+      if (session.dialect.name === 'artemis') return this.askArtemis(queue, 'messageCount');
+      const frames = browseFrames(session, queue, { limit: enough, patience: this.link.callTimeout });
+      let count = 0;
+      while (!(await frames.next()).done) count++;
+      return count;
+    });
+  }
+
+  consumers(queue: QueueSpec): Promise<number | undefined> {
+    return this.read(queue, async ({ dialect }) =>
+      dialect.name === 'artemis' ? this.askArtemis(queue, 'consumerCount') : undefined,
+    );
+  }
+
+  async *browse(queue: QueueSpec, { limit }: BrowseOptions): AsyncGenerator<WireMessage, undefined> {
+    requireCapability(this, 'browse', 'This');
+    const patience = this.link.callTimeout;
+    for await (const frame of browseFrames(await this.link.session(), queue, { limit, patience }))
+      yield fromStomp(frame);
+  }
+
+  listenForReplies(listener: ReplyListener): string {
+    this.requests.listener = listener;
+    return OWN_INBOX;
+  }
+
+  reply(address: string, message: WireMessage): Promise<void> {
+    return this.requests.reply(address, message);
+  }
+
+  async close(): Promise<void> {
+    for (const consumer of this.standing) consumer.abandon();
+    await Promise.all(this.links.map((link) => link.close()));
+  }
+
+  private get links() {
+    return [this.link, this.publisher.link, this.requests.link];
+  }
+
+  /** Also with a scheduler, since retries may be left from a time, or a broker of the list, that had none. */
+  private watchRetries(queue: QueueSpec): Promise<void> {
+    return entryOf(this.watchedRetries, queue.name, () => {
+      if (this.lacks.delay && this.watchedRetries.size === 0)
+        this.options.log.warn(
+          `${NO_SCHEDULER}. Until then, retries wait in QUEUE.retry, and workers return them`,
+        );
+      return this.returner.watch(queue);
+    });
+  }
+
+  /** A queue that is absent has no attributes, and so counts none. */
+  private async askArtemis({ name }: QueueSpec, attribute: string): Promise<number> {
+    const question = {
+      destination: 'activemq.management',
+      _AMQ_ResourceName: `queue.${name}`,
+      _AMQ_Attribute: attribute,
+    };
+    const deadline = Date.now() + this.link.callTimeout;
+    const { body } = await (await this.requests.link.session(deadline)).inbox.ask([question], deadline);
+    return Number(/^\[(\d+)\]$/.exec(body.toString())?.[1] ?? 0);
+  }
+
+  /** Waits out an outage, but not a refusal of the selector or of this login. */
+  private read<T>(queue: QueueSpec, task: (session: Session, deadline: number) => Promise<T>): Promise<T> {
+    return this.link.call((session, deadline) =>
+      task(session, deadline).catch((cause: unknown) => {
+        if (!(cause instanceof BrokerError) || !(cause.forbidden || /selector/i.test(cause.message)))
+          throw cause;
+        throw new ConfigError(`${this.link.label} refuses to read '${queue.name}': ${cause.message}`, {
+          cause,
+        });
+      }),
+    );
+  }
+}

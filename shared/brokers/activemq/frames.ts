@@ -1,0 +1,54 @@
+import type { Client, IncomingFrame } from 'stompit';
+import { ESCAPE_PREFIX } from '../../core/headers.ts';
+
+export type FrameHeaders = Record<string, string | number | boolean | undefined>;
+
+export interface Frame {
+  readonly headers: Readonly<Record<string, string | undefined>>;
+  readonly body: Buffer;
+}
+
+const ESCAPES: Record<string, string> = {
+  '\\': '\\\\',
+  '\r': '\\r',
+  '\n': '\\n',
+  ':': '\\c',
+  '\0': '\ufffd',
+};
+const SPECIAL = /[\\\r\n:\0]/g;
+
+const escaped = (text: string): string => text.replace(SPECIAL, (character) => ESCAPES[character] ?? '');
+
+/** Header lines as STOMP 1.2 writes them. No name or value can end a line or a frame. */
+export function headerLines(headers: FrameHeaders): string {
+  let lines = '';
+  for (const name in headers) {
+    const value = headers[name];
+    if (value !== undefined) lines += `${escaped(name)}:${escaped(String(value))}\n`;
+  }
+  return lines;
+}
+
+/** stompit reads no further until a frame's body has been read. */
+export function whenRead(use: (frame: Frame) => void): (frame: IncomingFrame) => void {
+  return (frame) => {
+    const chunks: Buffer[] = [];
+    frame.on('data', (chunk: Buffer) => chunks.push(chunk));
+    frame.on('end', () => use({ headers: frame.headers, body: Buffer.concat(chunks) }));
+  };
+}
+
+/**
+ * Mends two faults of stompit 1.0.0's parser. It decodes each network packet by itself, which spoils a character
+ * that lies across two. And it keeps headers in a plain object, where two names throw or vanish.
+ */
+export function mendParser({ _incoming: parser }: Client): void {
+  const readLine = parser._parseLine.bind(parser);
+  parser._lineStringEncoding = 'latin1';
+  parser._parseLine = () => {
+    const bytes = readLine();
+    if (!bytes) return bytes;
+    const line = /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
+    return /^(hasOwnProperty|__proto__):/.test(line) ? ESCAPE_PREFIX + line : line;
+  };
+}

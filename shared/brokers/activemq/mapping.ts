@@ -1,0 +1,120 @@
+import { isUtf8 } from 'node:buffer';
+import { unescape } from 'node:querystring';
+import { tooLarge } from '../../core/errors.ts';
+import { ESCAPE_PREFIX, isHeaderValue } from '../../core/headers.ts';
+import type { Headers, HeaderValue } from '../../core/message.ts';
+import { pack, unpack } from '../../core/packing.ts';
+import type { WireMessage } from '../broker.ts';
+import { type Frame, type FrameHeaders, headerLines } from './frames.ts';
+
+const ID = 'drover_id';
+/** STOMP's headers are text. Those that this one lists, with commas between them, hold JSON. */
+const TYPED = 'drover_typed';
+
+/** STOMP's and the brokers' own. They are taken off on receipt. */
+const BROKER_NOTES =
+  /^(ack|amq-msg-type|browser|content-(length|type)|correlation-id|(original-)?destination|(destination|subscription)-type|expires|message-id|persistent|priority|receipt|redelivered|reply-to|scheduledJobId|subscription|timestamp|transaction|transformation(-error)?|(_{0,2}AMQ|__HDR)_.*|JMS(CorrelationID|MessageID|ReplyTo|XDeliveryCount))$/s;
+/** A broker would act on these, or they do not survive being read. */
+const UNSAFE_NAME =
+  /^(JMS|_HQ|activemq\.|drover_user_|\s|$)|^(hasOwnProperty|__proto__)$|[\p{Cc}\p{Cs},]|\s$/u;
+const UNSAFE_TEXT = /[\0\p{Cs}]/u;
+
+// Classic ends the connection of whoever passes the first two. The last is AMQP's, so that a fleet can move.
+const LONGEST_HEADER = 10_000;
+const MOST_HEADERS = 950;
+const MOST_HEADER_BYTES = 65_536;
+
+/** A message, ready to be written as a SEND. */
+export interface Outgoing {
+  readonly lines: string;
+  readonly body: Uint8Array;
+}
+
+export function toStomp(message: WireMessage, routing: FrameHeaders): Outgoing {
+  const { id, body, contentType, correlationId, replyTo, priority } = message;
+  const headers: FrameHeaders = {
+    'content-type': contentType,
+    // With a length it is a JMS BytesMessage, and with none a TextMessage.
+    'content-length': isText(message) ? undefined : body.length,
+    'correlation-id': correlationId,
+    'reply-to': replyTo,
+    priority,
+    ...routing,
+  };
+  const typed: string[] = [];
+  for (const [name, value] of Object.entries(
+    id === undefined ? message.headers : { ...message.headers, [ID]: id },
+  )) {
+    const special = BROKER_NOTES.test(name) || UNSAFE_NAME.test(name);
+    const wireName = special ? ESCAPE_PREFIX + encodeURIComponent(Buffer.from(name).toString()) : name;
+    const plain = typeof value === 'string' && !UNSAFE_TEXT.test(value);
+    headers[wireName] = plain ? value : pack(value);
+    if (!plain) typed.push(wireName);
+  }
+  if (typed.length > 0) headers[TYPED] = typed.join();
+  return { lines: checkSize(headerLines(headers)), body };
+}
+
+export function fromStomp({ headers: given, body }: Frame): WireMessage {
+  const typed = given[TYPED]?.split(',');
+  const entries: [string, HeaderValue][] = [];
+  let id: HeaderValue | undefined;
+  for (const [wireName, text = ''] of Object.entries(given)) {
+    if (wireName === TYPED || BROKER_NOTES.test(wireName)) continue;
+    const value = typed?.includes(wireName) ? readTyped(text) : text;
+    if (wireName === ID) id = value;
+    else
+      entries.push([
+        wireName.startsWith(ESCAPE_PREFIX) ? unescape(wireName.slice(ESCAPE_PREFIX.length)) : wireName,
+        value,
+      ]);
+  }
+  const replyTo = given['reply-to'] || undefined;
+  return {
+    id: typeof id === 'string' && id ? id : brokerIdOf(given),
+    body,
+    headers: Object.fromEntries(entries) satisfies Headers,
+    contentType:
+      given['content-type'] ?? ('content-length' in given ? undefined : 'text/plain; charset=utf-8'),
+    replyTo,
+    // The JMS rule: a request with no correlation id is answered under its message id.
+    correlationId: given['correlation-id'] ?? (replyTo && brokerIdOf(given)),
+    priority: given.priority === undefined ? undefined : Number(given.priority),
+  };
+}
+
+/** Artemis writes `CONSUMER,NUMBER`, of which only the number lasts, and only on that broker. */
+function brokerIdOf({ 'message-id': id, timestamp = '' }: Frame['headers']): string | undefined {
+  return id?.replace(/^\d+,(\d+)$/, `$1@${timestamp}`);
+}
+
+/** A foreign client may have changed the value, and passed the list on. */
+function readTyped(text: string): HeaderValue {
+  try {
+    const value = unpack(text);
+    return isHeaderValue(value) ? value : text;
+  } catch {
+    return text;
+  }
+}
+
+/** Only where the broker's decoding and encoding give the same bytes back. */
+function isText({ body, contentType = '' }: WireMessage): boolean {
+  const textual = /^(text\/[^;]+|[^;]+[/+](json|xml))\s*(;\s*charset="?utf-8"?\s*)?$/i.test(contentType);
+  return textual && !body.includes(0) && isUtf8(body);
+}
+
+function checkSize(lines: string): string {
+  // Too short for any limit, even with three bytes to a character or to a header.
+  if (lines.length < 3 * MOST_HEADERS) return lines;
+  const each = lines.split('\n');
+  const long = each.find((line) => Buffer.byteLength(line) > LONGEST_HEADER);
+  if (long !== undefined) {
+    const name = long.slice(0, Math.min(long.indexOf(':'), 100));
+    throw tooLarge(`The header '${name}' is over ActiveMQ's limit of ${LONGEST_HEADER} bytes`);
+  }
+  if (each.length <= MOST_HEADERS && Buffer.byteLength(lines) <= MOST_HEADER_BYTES) return lines;
+  throw tooLarge(
+    `A message on ActiveMQ may have ${MOST_HEADERS} headers, of ${MOST_HEADER_BYTES} bytes in all`,
+  );
+}

@@ -1,0 +1,228 @@
+import { systemClock, within } from '../../core/clock.ts';
+import { DroverError, ignore, Unavailable } from '../../core/errors.ts';
+import { freshId } from '../../core/ids.ts';
+import { Link } from '../../core/link.ts';
+import { entryOf } from '../../core/values.ts';
+import { asOutage } from '../../state/redis/dial.ts';
+import {
+  type Broker,
+  type BrowseOptions,
+  type Consumer,
+  type Delivery,
+  type Destination,
+  isTopic,
+  noSuchQueue,
+  type QueueSpec,
+  type ReplyListener,
+  type SendOptions,
+  type WireMessage,
+} from '../broker.ts';
+import { type Lacks, NO_EXCHANGES, NO_SELECTORS } from '../capabilities.ts';
+import { keyOf } from '../keys.ts';
+import { StandingConsumer } from '../standing-consumer.ts';
+import { Feed } from './feed.ts';
+import { Holder } from './holder.ts';
+import { type Carrier, fromCarrier, fromJob, toCarrier, toJob } from './mapping.ts';
+import { type BullOptions, bullDialer, type BullSession } from './session.ts';
+import { bind, subscribersOf } from './topics.ts';
+
+/** A reply goes over a Redis channel of the caller's, so none is left behind when the caller has gone. */
+const REPLY_CHANNEL = 'drover:reply:';
+/** Every queue has this field, which bounds its stream of events. The value is BullMQ's default. */
+const [EVENTS_FIELD, MOST_EVENTS] = ['opts.maxLenEvents', 10_000];
+const PAGE = 100;
+const FLUSH_TIMEOUT = 2000;
+
+export class BullMqBroker implements Broker {
+  readonly lacks: Lacks = {
+    ...NO_SELECTORS,
+    ...NO_EXCHANGES,
+    counts: 'BullMQ cannot tell a running job from an abandoned one',
+    handBack: 'BullMQ waits for their locks to run out',
+  };
+  private readonly link: Link<BullSession>;
+  private readonly standing: StandingConsumer<BullSession, Feed>[] = [];
+  private readonly takers = new Map<string, Holder>();
+  private readonly replyChannel = REPLY_CHANNEL + freshId();
+  private replyListener: ReplyListener | undefined;
+
+  private constructor(private readonly options: BullOptions) {
+    this.link = new Link(
+      bullDialer(options, (session) => this.awaitReplies(session)),
+      options,
+    );
+  }
+
+  static async connect(options: BullOptions): Promise<BullMqBroker> {
+    const broker = new BullMqBroker(options);
+    await broker.link.open();
+    return broker;
+  }
+
+  get connected(): boolean {
+    return this.link.current !== undefined;
+  }
+
+  get stalled(): boolean {
+    return this.link.stalled;
+  }
+
+  async declare(destination: Destination): Promise<void> {
+    if (!isTopic(destination)) await this.call((session) => ensureQueue(session, destination));
+  }
+
+  /** An expiry is left to the stage that reads the message, since BullMQ has none. */
+  send(destination: Destination, message: WireMessage, options?: SendOptions): Promise<void> {
+    const add = async (session: BullSession, { name, type }: QueueSpec): Promise<void> => {
+      const job = toJob(message, type === 'priority', options?.retryAfter ?? options?.delay);
+      await session.queue(name).addJob(job, '');
+    };
+    return this.call(async (session) => {
+      if (!isTopic(destination)) return add(session, destination);
+      const queues = await subscribersOf(session, destination, keyOf(message));
+      await Promise.all(queues.map((queue) => add(session, queue)));
+    });
+  }
+
+  async consume(
+    queue: QueueSpec,
+    prefetch: number,
+    deliver: (delivery: Delivery) => void,
+  ): Promise<Consumer> {
+    const { log } = this.options;
+    const consumer = new StandingConsumer(this.link, queue, log, async (session) => {
+      await ensureQueue(session, queue);
+      return Feed.open(session, { queue, prefetch, log, deliver });
+    });
+    this.standing.push(consumer);
+    await this.call((session, deadline) => consumer.start(session, deadline));
+    return consumer;
+  }
+
+  take({ name }: QueueSpec): Promise<Delivery | undefined> {
+    return this.call(async (session) => {
+      if (this.takers.get(name)?.session !== session) this.takers.delete(name);
+      const holder = entryOf(this.takers, name, () => new Holder(session, name, this.options.log));
+      await holder.backend.moveStalledJobsToWait();
+      return (await holder.fetch()).delivery;
+    });
+  }
+
+  /** With no consumer running, nobody moves an abandoned job or a due one back, so they count too. */
+  depth({ name }: QueueSpec): Promise<number> {
+    return this.call(async (session) => {
+      const counts = await session
+        .queue(name)
+        .getCounts(['waiting', 'prioritized', 'active', 'delayed'], Date.now());
+      return sum(counts);
+    });
+  }
+
+  consumers({ name }: QueueSpec): Promise<number | undefined> {
+    return this.call(async (session) => {
+      const backend = session.queue(name);
+      const clients = (await backend.getClientList().catch(ignore))?.join('\n').split('\n');
+      const [own, named] = [` name=${backend.clientName()} `, ` name=${backend.clientName(':w:')}`];
+      const database = ` db=${session.redis.options.db ?? 0} `;
+      return clients?.filter(
+        (line) => line.includes(database) && (line.includes(own) || line.includes(named)),
+      ).length;
+    });
+  }
+
+  async *browse({ name }: QueueSpec, { limit }: BrowseOptions): AsyncGenerator<WireMessage, number> {
+    if (!(await this.call((session) => session.queue(name).hasQueueMetaField(EVENTS_FIELD))))
+      throw noSuchQueue(name);
+    // In the order in which BullMQ serves them.
+    const lists = ['waiting', 'prioritized'] as const;
+    const counts = await this.call((session) => session.queue(name).getCounts([...lists]));
+    let left = limit;
+    for (const [position, list] of lists.entries()) {
+      const wanted = Math.min(left, counts[position] ?? 0);
+      left -= wanted;
+      for (let start = 0; start < wanted; start += PAGE)
+        yield* await this.call((session) =>
+          readPage(session, name, list, [start, Math.min(start + PAGE, wanted) - 1]),
+        );
+    }
+    return sum(counts);
+  }
+
+  listenForReplies(listener: ReplyListener): string {
+    this.replyListener = listener;
+    return this.replyChannel;
+  }
+
+  /** Any other address is a queue that a plain BullMQ client has made for its replies. */
+  async reply(address: string, message: WireMessage): Promise<void> {
+    if (address.startsWith(REPLY_CHANNEL))
+      await this.call(({ redis }) => redis.publish(address, JSON.stringify(toCarrier(message))));
+    else if (!address.includes(':')) await this.send({ name: address, type: 'quorum' }, message);
+  }
+
+  async close(): Promise<void> {
+    const flush = async (): Promise<void> => {
+      await Promise.all(this.standing.map((consumer) => consumer.cancel()));
+      await Promise.all(this.holders.map((holder) => holder.close()));
+      // Redis works in order, so after this it has every acknowledgement.
+      await this.link.current?.queue('drover').hasQueueMetaField(EVENTS_FIELD);
+    };
+    await within(systemClock, FLUSH_TIMEOUT, flush()).catch(ignore);
+    await this.link.close();
+    for (const holder of this.holders) void holder.close();
+  }
+
+  private get holders(): Holder[] {
+    return [...this.standing.flatMap(({ current }) => current?.holder ?? []), ...this.takers.values()];
+  }
+
+  private async awaitReplies(session: BullSession): Promise<void> {
+    const subscriber = await session.another();
+    subscriber.on('message', (_: string, text: string) => {
+      try {
+        this.replyListener?.reply(fromCarrier(JSON.parse(text) as Carrier));
+      } catch {
+        this.options.log.warn('A reply was dropped, since it is not JSON with the fields data and drover');
+      }
+    });
+    subscriber.on('end', () =>
+      this.replyListener?.lost(
+        new Unavailable(`The connection to ${this.link.label} ended before the reply came`),
+      ),
+    );
+    await subscriber.subscribe(this.replyChannel);
+  }
+
+  private call<T>(task: (session: BullSession, deadline: number) => Promise<T>): Promise<T> {
+    return this.link.call(async (session, deadline) => {
+      try {
+        return await task(session, deadline);
+      } catch (cause) {
+        throw cause instanceof DroverError ? cause : asOutage(this.link, session, cause);
+      }
+    });
+  }
+}
+
+const sum = (counts: number[]): number => counts.reduce((total, count) => total + count, 0);
+
+async function ensureQueue(session: BullSession, queue: QueueSpec): Promise<void> {
+  const backend = session.queue(queue.name);
+  if (!(await backend.hasQueueMetaField(EVENTS_FIELD)))
+    await backend.setQueueMeta({ [EVENTS_FIELD]: MOST_EVENTS });
+  await bind(session, queue);
+}
+
+async function readPage(
+  session: BullSession,
+  name: string,
+  list: 'waiting' | 'prioritized',
+  [first, last]: [number, number],
+): Promise<WireMessage[]> {
+  const backend = session.queue(name);
+  const ids = (await backend.getRanges([list], first, last, true)).flat();
+  // The waiting list is served from its end.
+  if (list === 'waiting') ids.reverse();
+  const jobs = await Promise.all(ids.map((id) => backend.getJobData(id)));
+  return jobs.flatMap((job, position) => (job ? fromJob(job, ids[position] ?? '') : []));
+}

@@ -1,0 +1,141 @@
+import { type IQueueBackend, type JobJson, JobScheduler, type MinimalJob } from 'bullmq';
+import { systemClock } from '../../core/clock.ts';
+import type { Logger } from '../../core/context.ts';
+import { ignore, messageOf } from '../../core/errors.ts';
+import { freshId } from '../../core/ids.ts';
+import { Poller } from '../../core/poller.ts';
+import type { Delivery, WireMessage } from '../broker.ts';
+import { fromJob } from './mapping.ts';
+import type { BullSession } from './session.ts';
+
+/** What a fetch found: a job, or else when to look again at the latest. */
+export type Fetched = { delivery: Delivery } | { delivery?: undefined; nextAt: number };
+
+/** Takes the jobs of one queue, and keeps their locks until they are acknowledged. */
+export class Holder {
+  readonly backend: IQueueBackend;
+  onSettled: (() => void) | undefined;
+  /** By job id, oldest first. */
+  private readonly held = new Map<string, JobDelivery>();
+  private readonly renewal: Poller;
+  private readonly token = freshId();
+  private scheduler: JobScheduler | undefined;
+
+  constructor(
+    readonly session: BullSession,
+    private readonly name: string,
+    private readonly log: Logger,
+  ) {
+    this.backend = session.queue(name);
+    const [purpose, every] = [`renew the locks of '${name}'`, session.options.lockDuration / 5];
+    this.renewal = new Poller({ clock: systemClock, log, purpose, every }, () => this.renew()).start(every);
+  }
+
+  get size(): number {
+    return this.held.size;
+  }
+
+  async fetch(): Promise<Fetched> {
+    const found = await this.backend.moveToActive(this.token);
+    const [job, id, limitedFor, delayedUntil] = found as [JobJson | null, string, number?, number?];
+    if (!job) return { nextAt: limitedFor ? Date.now() + limitedFor : delayedUntil || Infinity };
+    if (job.repeatJobKey) await this.scheduleNext(job, id);
+    // It is here again if its lock ran out unnoticed.
+    this.held.get(id)?.revoke();
+    const delivery = new JobDelivery(this, job, id);
+    this.held.set(id, delivery);
+    return { delivery };
+  }
+
+  /** A job that is not completed comes back when its lock runs out. */
+  async complete(id: string, { opts }: JobJson): Promise<void> {
+    this.held.delete(id);
+    const completing = this.backend.moveToCompleted(
+      { id, opts } as MinimalJob,
+      null,
+      opts.removeOnComplete ?? true,
+      this.token,
+      false,
+    );
+    this.onSettled?.();
+    await completing.catch((error: unknown) => {
+      if (!this.session.lost) this.log.warn(`A job of '${this.name}' will come again: ${messageOf(error)}`);
+    });
+  }
+
+  /** Puts what it holds back at the front, in order. */
+  async close(): Promise<void> {
+    void this.renewal.stop();
+    const ids = [...this.held.keys()].reverse();
+    for (const delivery of this.held.values()) delivery.revoke();
+    this.held.clear();
+    await Promise.all(ids.map((id) => this.backend.moveJobFromActiveToWait(id, this.token).catch(ignore)));
+  }
+
+  private async renew(): Promise<void> {
+    if (this.session.lost) void this.renewal.stop();
+    else if (this.held.size > 0) {
+      const renewing = new Map(this.held);
+      const ids = [...renewing.keys()];
+      for (const id of await this.backend.extendLocks(
+        ids,
+        ids.map(() => this.token),
+        this.session.options.lockDuration,
+      )) {
+        if (this.held.get(id) !== renewing.get(id)) continue;
+        this.held.get(id)?.revoke();
+        this.held.delete(id);
+        this.onSettled?.();
+      }
+    }
+  }
+
+  /** Whoever takes a job of one of BullMQ's schedulers has to add the next. */
+  private async scheduleNext(
+    { repeatJobKey = '', name, data, opts }: JobJson,
+    producerId: string,
+  ): Promise<void> {
+    const { repeat } = opts as { repeat?: object };
+    if (!repeat || !(await this.backend.isJobScheduler(repeatJobKey))) return;
+    this.scheduler ??= new JobScheduler(this.name, this.session.options, () => this.backend as never).on(
+      'error',
+      ignore,
+    );
+    await this.scheduler.upsertJobScheduler(repeatJobKey, repeat, name, JSON.parse(data), opts, {
+      override: false,
+      producerId,
+    });
+  }
+}
+
+class JobDelivery implements Delivery {
+  readonly message: WireMessage;
+  readonly redelivered: boolean;
+  private revoked = false;
+  private completion: Promise<void> | undefined;
+
+  constructor(
+    private readonly holder: Holder,
+    private readonly job: JobJson,
+    private readonly id: string,
+  ) {
+    this.message = fromJob(job, id);
+    this.redelivered = job.attemptsStarted > job.attemptsMade + 1;
+  }
+
+  get lost(): boolean {
+    return this.revoked || this.holder.session.lost;
+  }
+
+  revoke(): void {
+    this.revoked = true;
+  }
+
+  ack(): void {
+    void this.ackAndWait();
+  }
+
+  ackAndWait(): Promise<void> {
+    return (this.completion ??= this.lost ? Promise.resolve() : this.holder.complete(this.id, this.job));
+  }
+}

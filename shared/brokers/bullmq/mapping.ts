@@ -1,0 +1,114 @@
+// A job's data is the body, as a plain BullMQ worker expects. All else is JSON text in the job's option `drover`.
+import { isUtf8 } from 'node:buffer';
+import type { JobJson, JobsOptions } from 'bullmq';
+import { HEADER, isHeaderValue } from '../../core/headers.ts';
+import { EMPTY, type Headers } from '../../core/message.ts';
+import { pack, unpack } from '../../core/packing.ts';
+import { asBuffer, isPlainObject } from '../../core/values.ts';
+import type { WireMessage } from '../broker.ts';
+import { keyOf } from '../keys.ts';
+
+/** The name of a job whose message has no key. */
+const UNNAMED = 'message';
+const JSON_TYPE = 'application/json';
+/** Stands for a message that has no content type, since a job that states none is JSON. */
+const NO_TYPE = null;
+/** BullMQ's priorities start at 1, highest first. */
+const PRIORITY_MIRROR = 10;
+
+/** The part of a job that carries a message. */
+export interface Carrier {
+  readonly data: string;
+  readonly drover?: unknown;
+}
+
+export function toCarrier({ id, body, headers, contentType, replyTo, correlationId }: WireMessage): Carrier {
+  const { data, encoding } = encodeBody(asBuffer(body), contentType);
+  return {
+    data,
+    drover: pack({
+      ...defined({ id, encoding, replyTo, correlationId }),
+      contentType: contentType ?? NO_TYPE,
+      headers,
+    }),
+  };
+}
+
+/** Whatever a foreign producer has put in the option, the job is still read. */
+export function fromCarrier({ data, drover }: Carrier): WireMessage {
+  const notes = readNotes(drover);
+  const text = (name: string) => (typeof notes[name] === 'string' && notes[name]) || undefined;
+  const { headers, encoding } = notes;
+  const encoded = (encoding === 'text' || encoding === 'base64') && data.startsWith('"');
+  return {
+    id: text('id'),
+    body: encoded
+      ? Buffer.from(JSON.parse(data) as string, encoding === 'text' ? 'utf8' : encoding)
+      : Buffer.from(data),
+    headers: isPlainObject(headers) && isHeaderValue(headers) ? headers : EMPTY,
+    contentType: notes.contentType === NO_TYPE ? undefined : (text('contentType') ?? JSON_TYPE),
+    replyTo: text('replyTo'),
+    correlationId: text('correlationId'),
+  };
+}
+
+export function toJob(message: WireMessage, prioritised: boolean, delay = 0): JobJson {
+  const { data, drover } = toCarrier(message);
+  const priority = prioritised ? PRIORITY_MIRROR - (message.priority ?? 0) : undefined;
+  // The message's id is not the job's: BullMQ would take a retry or a repeat for a duplicate, and drop it.
+  const opts: JobsOptions & { drover: unknown } = {
+    removeOnComplete: true,
+    ...defined({ priority }),
+    delay,
+    drover,
+  };
+  return {
+    name: keyOf(message) || UNNAMED,
+    data,
+    opts,
+    timestamp: Date.now(),
+    delay,
+  } as Partial<JobJson> as JobJson;
+}
+
+export function fromJob({ name, data, opts, timestamp, priority }: JobJson, jobId: string): WireMessage {
+  const message = fromCarrier({ data, drover: (opts as Partial<Carrier>).drover });
+  const named = name && name !== UNNAMED && !(HEADER.key in message.headers);
+  return {
+    ...message,
+    // BullMQ's own ids are counted from 1 in each queue.
+    id: message.id ?? (/^\d+$/.test(jobId) ? `${jobId}@${timestamp}` : jobId),
+    headers: named ? { ...message.headers, [HEADER.key]: name } : message.headers,
+    priority: priority ? Math.max(0, PRIORITY_MIRROR - priority) : undefined,
+  };
+}
+
+/** Valid JSON is the data as it stands, byte for byte. Other text becomes a JSON string, and bytes one in base64. */
+function encodeBody(body: Buffer, contentType = ''): { data: string; encoding?: string } {
+  const isJson = /^[^;]+[/+]json\s*(;|$)/i.test(contentType);
+  if (!isUtf8(body) || !(isJson || /^text\/|[/+]xml\s*(;|$)/i.test(contentType)))
+    return { data: `"${body.toString('base64')}"`, encoding: 'base64' };
+  const text = body.toString();
+  return isJson && attempt(() => (JSON.parse(text), true))
+    ? { data: text }
+    : { data: JSON.stringify(text), encoding: 'text' };
+}
+
+function readNotes(drover: unknown): Readonly<Record<string, unknown>> {
+  const notes = typeof drover === 'string' ? attempt(() => unpack(drover)) : drover;
+  return isPlainObject(notes) ? notes : EMPTY;
+}
+
+function attempt<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch {
+    return undefined;
+  }
+}
+
+function defined<Fields extends object>(fields: Fields) {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as {
+    [Name in keyof Fields]?: NonNullable<Fields[Name]>;
+  };
+}

@@ -1,0 +1,97 @@
+import { createRedisBackend, type IQueueBackend, type WorkerOptions } from 'bullmq';
+import type { Redis } from 'ioredis';
+import { ConfigError, ignore } from '../../core/errors.ts';
+import type { Dialer, LinkOptions } from '../../core/link.ts';
+import { entryOf } from '../../core/values.ts';
+import { redisDialer } from '../../state/redis/dial.ts';
+
+const LOCK_DURATION = 15_000;
+export const STALLED_CHECK = 1000;
+
+export interface BullOptions extends LinkOptions {
+  /** Goes before BullMQ's keys. */
+  readonly prefix?: string | undefined;
+  /** A job whose lock is not renewed for this long is given to another replica. */
+  readonly lockDuration?: number | undefined;
+}
+
+/** Connections to one Redis. If one of them ends, all do. */
+export class BullSession {
+  lost = false;
+  readonly options: WorkerOptions & { readonly prefix: string; readonly lockDuration: number };
+  private readonly root: IQueueBackend;
+  private readonly queues = new Map<string, IQueueBackend>();
+  private readonly extras = new Set<Redis>();
+
+  constructor(
+    readonly redis: Redis,
+    { prefix = 'bull', lockDuration = LOCK_DURATION }: BullOptions,
+    private readonly dialAgain: () => Promise<Redis>,
+  ) {
+    this.options = {
+      connection: redis,
+      prefix,
+      lockDuration,
+      stalledInterval: STALLED_CHECK,
+      // Drover counts crashes itself, and keeps what it gives up.
+      maxStalledCount: Number.MAX_SAFE_INTEGER,
+      removeOnComplete: { count: 0 },
+    };
+    this.root = createRedisBackend('drover', this.options).on('error', ignore);
+  }
+
+  /** BullMQ's own operations on one queue. Its Queue and Worker would parse each body, and lose its exact bytes. */
+  queue(name: string): IQueueBackend {
+    return entryOf(this.queues, name, () => {
+      if (name.includes(':')) throw new ConfigError(`'${name}' cannot name a queue on BullMQ: it has a ':'`);
+      return this.root.forQueue(name);
+    });
+  }
+
+  /** A connection that may block or subscribe. */
+  async another(): Promise<Redis> {
+    const redis = await this.dialAgain();
+    this.extras.add(redis);
+    if (this.lost) this.release(redis);
+    return redis;
+  }
+
+  release(redis: Redis): void {
+    this.extras.delete(redis);
+    redis.removeAllListeners('end').disconnect();
+  }
+
+  close(): void {
+    this.lost = true;
+    for (const redis of [this.redis, ...this.extras]) redis.disconnect();
+  }
+}
+
+export function bullDialer(
+  options: BullOptions,
+  prepare: (session: BullSession) => Promise<void>,
+): Dialer<BullSession> {
+  const dialer = redisDialer(options);
+  return {
+    ...dialer,
+    async connect(url, lost) {
+      const redis = await dialer.connect(url, lost);
+      const session = new BullSession(redis, options, () => dialer.connect(url, lost));
+      try {
+        const spreadsKeys =
+          !/\{.+\}/.test(options.prefix ?? '') && (await redis.cluster('INFO').catch(ignore));
+        if (spreadsKeys)
+          throw new ConfigError("in a cluster, BullMQ's keys need one slot: set BULLMQ_PREFIX to {bull}");
+        await prepare(session);
+        return session;
+      } catch (error) {
+        session.close();
+        throw error;
+      }
+    },
+    disconnect(session) {
+      session.close();
+      return Promise.resolve();
+    },
+  };
+}

@@ -1,0 +1,34 @@
+import type { Options } from 'amqplib';
+import { DroverError, Unavailable } from '../../core/errors.ts';
+import { EMPTY } from '../../core/message.ts';
+import { type Destination, isTopic, type SendOptions, type WireMessage } from '../broker.ts';
+import { keyOf } from '../keys.ts';
+import { delayRoute } from './delays.ts';
+import { toAmqp } from './mapping.ts';
+import type { Address } from './publisher.ts';
+import { retryQueue } from './queues.ts';
+
+/** Where and how to publish a message so that it reaches its destination, after any wait. */
+export function route(
+  destination: Destination,
+  message: WireMessage,
+  { retryAfter, delay, expiresIn }: SendOptions = EMPTY,
+): { address: Address; properties: Options.Publish } {
+  const { name } = destination;
+  const mayHaveNoReader = isTopic(destination) && destination.kind === 'topic';
+  const properties = toAmqp(message, !mayHaveNoReader, expiresIn);
+  const address = isTopic(destination)
+    ? { exchange: name, key: keyOf(message) }
+    : { exchange: '', key: retryAfter ? retryQueue(name, retryAfter).name : name };
+  if (!delay) return { address, properties };
+
+  const { exchange, notes } = delayRoute(destination, delay);
+  const headers = { ...(properties.headers as object | undefined), ...notes };
+  return { address: { ...address, exchange }, properties: { ...properties, headers } };
+}
+
+export function unroutable(destination: Destination, { exchange, key }: Address): DroverError {
+  return isTopic(destination) && destination.kind === 'exchange'
+    ? new DroverError('DROVER_UNROUTABLE', `The exchange '${exchange}' routes the key '${key}' to no queue`)
+    : new Unavailable(`'${exchange || key}' was deleted while a message was on its way`);
+}

@@ -1,0 +1,11 @@
+import { brokerConformance } from './broker.ts';
+import { deliveryConformance } from './delivery.ts';
+import { routingConformance } from './routing.ts';
+import type { Subject } from './subject.ts';
+
+/** The one suite that every broker passes. */
+export function conformance(subject: Subject): void {
+  brokerConformance(subject);
+  deliveryConformance(subject);
+  routingConformance(subject);
+}

@@ -11,6 +11,12 @@ const projects = [
   { name: 'servers', include: ['test/servers/**/*.test.ts'], exclude: [CRASHES], ...onServers },
   // On its own, because it fills every core, and a lease in another test could run out.
   { name: 'crashes', include: [CRASHES], ...onServers },
+  {
+    name: 'interop',
+    include: ['test/interop/*.test.ts'],
+    ...onServers,
+    globalSetup: [onServers.globalSetup, 'test/interop/global-setup.ts'],
+  },
 ];
 
 export default defineConfig({

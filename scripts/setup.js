@@ -1,5 +1,6 @@
 // Makes a fresh clone ready to run. It needs nothing but Node.js.
 //   --servers    also get what the broker tests need
+//   --interop    with --servers: and what the interop tests need
 //   --no-build   leave dist/ alone
 import { spawnSync } from 'node:child_process';
 import { statSync } from 'node:fs';
@@ -18,5 +19,6 @@ if (changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json'
   });
   if (status !== 0) process.exit(1);
 }
-if (process.argv.includes('--servers') && !ensureSystemPackages()) process.exit(1);
+if (process.argv.includes('--servers') && !ensureSystemPackages(process.argv.includes('--interop')))
+  process.exit(1);
 if (!process.argv.includes('--no-build')) await import('./build.js');

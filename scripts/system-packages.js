@@ -12,10 +12,19 @@ const PROGRAMS = {
   sevenZip: { names: ['7zz', '7z'], debian: '7zip', brew: 'sevenzip' },
 };
 
+const PEERS = {
+  maven: { names: ['mvn'], debian: 'maven', brew: 'maven' },
+  jdk: { names: ['javac'], debian: 'default-jdk-headless', brew: 'openjdk' },
+  protoc: { names: ['protoc'], debian: 'protobuf-compiler', brew: 'protobuf' },
+  pika: { names: ['pika/__init__.py'], debian: 'python3-pika' },
+  stomp: { names: ['stomp/__init__.py'], debian: 'python3-stomp' },
+};
+
 const FOLDERS = [
   // Debian's RabbitMQ scripts on the PATH switch user and drop the environment; the ones here do not.
   '/usr/lib/rabbitmq/bin',
   '/usr/share/activemq/bin',
+  '/usr/lib/python3/dist-packages',
   ...['/opt/homebrew', '/usr/local'].map((brew) => `${brew}/opt/activemq/libexec/bin`),
   ...(process.env.PATH ?? '').split(delimiter),
 ];
@@ -26,8 +35,10 @@ export function findProgram(...names) {
 }
 
 /** Installs what is missing if that needs no password, and otherwise prints the command. */
-export function ensureSystemPackages() {
-  const missing = Object.values(PROGRAMS).filter(({ names }) => !findProgram(...names));
+export function ensureSystemPackages(withPeers = false) {
+  const missing = Object.values({ ...PROGRAMS, ...(withPeers && PEERS) }).filter(
+    ({ names }) => !findProgram(...names),
+  );
   if (missing.length === 0) return true;
 
   const packages = missing.map(({ debian }) => debian);
@@ -44,7 +55,7 @@ export function ensureSystemPackages() {
   }
 
   const command =
-    process.platform === 'darwin'
+    process.platform === 'darwin' && missing.every(({ brew }) => brew)
       ? `brew install ${missing.map(({ brew }) => brew).join(' ')}`
       : `sudo apt-get update && sudo ${install.join(' ')}`;
   console.error(`The tests need ${packages.join(', ')}. Run this, then try again:\n\n  ${command}\n`);

@@ -62,7 +62,7 @@ export interface SendOptions extends Waits {
 /** A message that returns to its queue unless it is acknowledged. */
 export interface Delivery {
   readonly message: WireMessage;
-  /** Some consumer or browser has held it before. */
+  /** Always true after its consumer has died or lost its connection. A browser or an orderly close may set it too. */
   readonly redelivered: boolean;
   /** The broker has taken it back, so acknowledging does nothing. */
   readonly lost: boolean;

@@ -107,6 +107,7 @@ export function brokerConformance(
         '{"broken',
         '\ufeff"🐑"',
         'a\0b',
+        '"\\ud83d\\udc11 🐑"',
         '\r\n',
         'é'.repeat(300_000),
       ];
@@ -198,7 +199,6 @@ export function brokerConformance(
       const again = await hold(broker, queue);
       await again.take(6);
       expect(again.numbers()).toEqual([2, 6, 7, 8, 9, 10]);
-      expect(again.deliveries.every(({ redelivered }) => redelivered)).toBe(true);
     });
 
     it('shares a queue among consumers, each message to one', async () => {

@@ -57,8 +57,8 @@ export class ActiveMqBroker implements Broker {
     const broker = new ActiveMqBroker(options);
     try {
       for (const link of broker.links) await link.open();
-      const { dialect, hasScheduler } = await broker.publisher.link.session();
-      broker.lacks = { ...dialect.lacks, ...(!hasScheduler && { delay: NO_SCHEDULER }) };
+      const { dialect, traits } = await broker.publisher.link.session();
+      broker.lacks = { ...dialect.lacks, ...(!traits.hasScheduler && { delay: NO_SCHEDULER }) };
       return broker;
     } catch (error) {
       await broker.close();

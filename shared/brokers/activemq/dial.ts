@@ -5,6 +5,7 @@ import { type Dialect, dialectOf } from './dialects.ts';
 export interface StompSession {
   readonly connection: StompConnection;
   readonly dialect: Dialect;
+  readonly url: URL;
 }
 
 /** Connects to ActiveMQ, and lets `prepare` add to the session. */
@@ -19,7 +20,7 @@ export function stompDialer<Extra>(
     async connect(url, lost) {
       const connection = await StompConnection.open(url);
       connection.onEnd(lost);
-      const session = { connection, dialect: dialectOf(connection.server) };
+      const session = { connection, url, dialect: dialectOf(connection.server) };
       try {
         return { ...session, ...(await prepare(session, Date.now() + callTimeout)) };
       } catch (error) {

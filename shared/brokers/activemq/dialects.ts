@@ -13,9 +13,13 @@ export interface Dialect {
   readFrom(queue: QueueSpec, prefetch: number): FrameHeaders;
   /** Those of a SEND to the `reply-to` of a request. */
   replyAt(address: string): FrameHeaders;
-  /** A temporary queue of this connection. It gets what is sent to its destination with the tag before its correlation id. */
-  inbox(tag: string): FrameHeaders & { destination: string };
+  /** The `reply-to` of this connection's requests. */
+  readonly inboxAddress: string;
+  /** The subscriptions that get what is sent there, if its correlation id starts with the tag. */
+  inbox(tag: string): FrameHeaders[];
 }
+
+const REPLIES = 'drover.replies';
 
 export const dialectOf = (server: string): Dialect => (/Artemis/i.test(server) ? ARTEMIS : CLASSIC);
 
@@ -52,7 +56,8 @@ const CLASSIC: Dialect = {
     'activemq.prefetchSize': Math.min(prefetch, 32_766),
   }),
   replyAt: (address) => ({ destination: address, persistent: address.startsWith('/queue/') }),
-  inbox: () => ({ destination: '/temp-queue/drover.replies' }),
+  inboxAddress: `/temp-queue/${REPLIES}`,
+  inbox: () => [{ destination: `/temp-queue/${REPLIES}` }],
 };
 
 /** A topic is a multicast address, and a copy of it is a queue there. */
@@ -98,15 +103,15 @@ const ARTEMIS: Dialect = {
     return {
       destination: name,
       'destination-type': type,
-      persistent: !temporary && name !== ARTEMIS_REPLIES,
+      persistent: !temporary && name !== REPLIES,
     };
   },
-  // An address for each connection would outlive it, so all share one.
-  inbox: (tag) => ({
-    destination: ARTEMIS_REPLIES,
-    'subscription-type': 'MULTICAST',
-    selector: `JMSCorrelationID LIKE '${tag}%'`,
-  }),
+  // An address for each connection would outlive it, so all share one. JMS takes the prefix off, and STOMP does not.
+  inboxAddress: `topic://${REPLIES}`,
+  inbox: (tag) =>
+    [REPLIES, `topic://${REPLIES}`].map((destination) => ({
+      destination,
+      'subscription-type': 'MULTICAST',
+      selector: `JMSCorrelationID LIKE '${tag}%'`,
+    })),
 };
-
-const ARTEMIS_REPLIES = 'drover.replies';

@@ -15,24 +15,27 @@ export class Inbox {
   private readonly questions = new Map<string, (answer: Frame) => void>();
 
   private constructor(private readonly session: StompSession) {
-    this.address = session.dialect.inbox(this.tag).destination;
+    this.address = session.dialect.inboxAddress;
   }
 
   static async open(session: StompSession, deadline: number): Promise<Inbox> {
     const inbox = new Inbox(session);
-    await session.connection.subscribe(session.dialect.inbox(inbox.tag), deadline, inbox.receive);
+    for (const headers of session.dialect.inbox(inbox.tag))
+      await session.connection.subscribe(headers, deadline, inbox.receive);
     return inbox;
   }
 
-  /** Sends messages with no body, and resolves to the first that comes back for them. */
-  async ask(messages: FrameHeaders[], deadline: number): Promise<Frame> {
+  /** Sends a message with each set of headers, and resolves to the first that comes back for them. */
+  async ask(messages: FrameHeaders[], deadline: number, body?: Buffer): Promise<Frame> {
     const { connection } = this.session;
     const id = `?${connection.nextId()}`;
     const answer = new Promise<Frame>((resolve) => this.questions.set(id, resolve));
     const common = { 'correlation-id': this.tag + id, 'reply-to': this.address };
     try {
       await Promise.all(
-        messages.map((headers) => connection.call('SEND', headerLines({ ...headers, ...common }), deadline)),
+        messages.map((headers) =>
+          connection.call('SEND', headerLines({ ...headers, ...common }), deadline, body),
+        ),
       );
       if (await within(systemClock, deadline - Date.now(), answer)) return await answer;
       throw new Unavailable('ActiveMQ did not answer in time');

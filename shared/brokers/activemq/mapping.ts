@@ -4,12 +4,17 @@ import { tooLarge } from '../../core/errors.ts';
 import { ESCAPE_PREFIX, isHeaderValue } from '../../core/headers.ts';
 import type { Headers, HeaderValue } from '../../core/message.ts';
 import { pack, unpack } from '../../core/packing.ts';
+import { asBuffer } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
 import { type Frame, type FrameHeaders, headerLines } from './frames.ts';
+import { escapeJson, fromJavaText, hasWideCharacter, toJavaText, unescapeJson } from './java-text.ts';
+import type { Traits } from './traits.ts';
 
 const ID = 'drover_id';
 /** STOMP's headers are text. Those that this one lists, with commas between them, hold JSON. */
 const TYPED = 'drover_typed';
+/** The body is JSON whose widest characters were written as escapes, for this hop only. */
+const ESCAPED = 'drover_escaped';
 
 /** STOMP's and the brokers' own. They are taken off on receipt. */
 const BROKER_NOTES =
@@ -30,12 +35,17 @@ export interface Outgoing {
   readonly body: Uint8Array;
 }
 
-export function toStomp(message: WireMessage, routing: FrameHeaders): Outgoing {
-  const { id, body, contentType, correlationId, replyTo, priority } = message;
+export function toStomp(message: WireMessage, routing: FrameHeaders, { javaText }: Traits): Outgoing {
+  const { id, contentType, correlationId, replyTo, priority } = message;
+  const text = isText(message);
+  const wide = text && javaText && hasWideCharacter(message.body) ? asBuffer(message.body) : undefined;
+  const escaped = wide && contentType?.includes('json') ? escapeJson(wide) : undefined;
+  const body = escaped ?? (wide ? toJavaText(wide) : message.body);
   const headers: FrameHeaders = {
     'content-type': contentType,
     // With a length it is a JMS BytesMessage, and with none a TextMessage.
-    'content-length': isText(message) ? undefined : body.length,
+    'content-length': text ? undefined : body.length,
+    [ESCAPED]: escaped && true,
     'correlation-id': correlationId,
     'reply-to': replyTo,
     priority,
@@ -60,7 +70,7 @@ export function fromStomp({ headers: given, body }: Frame): WireMessage {
   const entries: [string, HeaderValue][] = [];
   let id: HeaderValue | undefined;
   for (const [wireName, text = ''] of Object.entries(given)) {
-    if (wireName === TYPED || BROKER_NOTES.test(wireName)) continue;
+    if (wireName === TYPED || wireName === ESCAPED || BROKER_NOTES.test(wireName)) continue;
     const value = typed?.includes(wireName) ? readTyped(text) : text;
     if (wireName === ID) id = value;
     else
@@ -69,13 +79,13 @@ export function fromStomp({ headers: given, body }: Frame): WireMessage {
         value,
       ]);
   }
+  const isBytes = 'content-length' in given;
   const replyTo = given['reply-to'] || undefined;
   return {
     id: typeof id === 'string' && id ? id : brokerIdOf(given),
-    body,
+    body: isBytes ? body : fromJavaText(ESCAPED in given ? unescapeJson(body) : body),
     headers: Object.fromEntries(entries) satisfies Headers,
-    contentType:
-      given['content-type'] ?? ('content-length' in given ? undefined : 'text/plain; charset=utf-8'),
+    contentType: given['content-type'] ?? (isBytes ? undefined : 'text/plain; charset=utf-8'),
     replyTo,
     // The JMS rule: a request with no correlation id is answered under its message id.
     correlationId: given['correlation-id'] ?? (replyTo && brokerIdOf(given)),
@@ -83,9 +93,10 @@ export function fromStomp({ headers: given, body }: Frame): WireMessage {
   };
 }
 
-/** Artemis writes `CONSUMER,NUMBER`, of which only the number lasts, and only on that broker. */
-function brokerIdOf({ 'message-id': id, timestamp = '' }: Frame['headers']): string | undefined {
-  return id?.replace(/^\d+,(\d+)$/, `$1@${timestamp}`);
+/** Artemis keeps a JMS client's id apart. Its own is `CONSUMER,NUMBER`, of which only the number lasts. */
+function brokerIdOf(headers: Frame['headers']): string | undefined {
+  const { 'message-id': id, timestamp = '' } = headers;
+  return headers.__HDR_MESSAGE_ID ?? id?.replace(/^\d+,(\d+)$/, `$1@${timestamp}`);
 }
 
 /** A foreign client may have changed the value, and passed the list on. */

@@ -8,6 +8,7 @@ import { Inbox } from './inbox.ts';
 import { toStomp } from './mapping.ts';
 import { parkedRetry } from './parked-retries.ts';
 import { Sender } from './sender.ts';
+import { findTraits, type Traits } from './traits.ts';
 
 export const NO_SCHEDULER = 'ActiveMQ has no scheduler. Set schedulerSupport="true" on its <broker> element';
 
@@ -17,7 +18,7 @@ const CAUTION = 60_000;
 
 interface Session extends StompSession {
   readonly sender: Sender;
-  readonly hasScheduler: boolean;
+  readonly traits: Traits;
 }
 
 /**
@@ -37,10 +38,8 @@ export class Publisher {
     const dialer = stompDialer(options, async (session, deadline) => {
       session.connection.onEnd(this.learnFrom);
       for (const copy of this.copies.values()) await makeCopy(session, copy, deadline);
-      return {
-        sender: new Sender(session.connection),
-        hasScheduler: await hasScheduler(session, deadline),
-      };
+      const traits = await findTraits(session, await Inbox.open(session, deadline), deadline);
+      return { sender: new Sender(session.connection), traits };
     });
     this.link = new Link(dialer, options);
   }
@@ -58,16 +57,21 @@ export class Publisher {
   send(destination: Destination, message: WireMessage, options: SendOptions = EMPTY): Promise<void> {
     const { retryAfter, delay, expiresIn } = options;
     let tries = 0;
-    return this.link.call(async ({ connection, dialect, sender, hasScheduler }, deadline) => {
+    return this.link.call(async ({ connection, dialect, sender, traits }, deadline) => {
+      const { hasScheduler } = traits;
       if (delay && !hasScheduler) throw new Unavailable(NO_SCHEDULER);
       const parked = retryAfter && !hasScheduler ? parkedRetry(destination, message, retryAfter) : undefined;
       const scheduled = parked ? undefined : (retryAfter ?? delay) || undefined;
-      const frame = toStomp(parked?.message ?? message, {
-        ...dialect.sendTo(parked?.queue ?? destination),
-        persistent: true,
-        expires: expiresIn && Date.now() + expiresIn,
-        AMQ_SCHEDULED_DELAY: scheduled,
-      });
+      const frame = toStomp(
+        parked?.message ?? message,
+        {
+          ...dialect.sendTo(parked?.queue ?? destination),
+          persistent: true,
+          expires: expiresIn && Date.now() + expiresIn,
+          AMQ_SCHEDULED_DELAY: scheduled,
+        },
+        traits,
+      );
       const size = frame.lines.length + frame.body.length;
       if (size > this.largestFrame)
         throw tooLarge(`A message of ${size} bytes is over ActiveMQ's maxFrameSize`);
@@ -98,15 +102,6 @@ export class Publisher {
     if (cause instanceof BrokerError && /maximum (frame size|data length)/.test(cause.message))
       this.largestFrame = Math.min(this.largestFrame, this.largestUnconfirmed - 1);
   };
-}
-
-/** With no scheduler, Classic ignores a delay and says nothing. Then a delayed message comes ahead of a later one. */
-async function hasScheduler(session: StompSession, deadline: number): Promise<boolean> {
-  if (session.dialect.name === 'artemis') return true;
-  const inbox = await Inbox.open(session, deadline);
-  const here = session.dialect.replyAt(inbox.address);
-  const { headers } = await inbox.ask([{ ...here, AMQ_SCHEDULED_DELAY: 1, delayed: true }, here], deadline);
-  return !headers.delayed || 'scheduledJobId' in headers;
 }
 
 /** Subscribing makes the queue, and the selector keeps that from taking anything. */

@@ -2,7 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { JobJson, JobsOptions } from 'bullmq';
 import { HEADER, isHeaderValue } from '../../core/headers.ts';
-import { EMPTY, type Headers } from '../../core/message.ts';
+import { EMPTY } from '../../core/message.ts';
 import { pack, unpack } from '../../core/packing.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';

@@ -1,0 +1,102 @@
+import { route } from 'drover';
+import { describe, expect, it } from 'vitest';
+import { Requester } from '../../shared/brokers/requester.ts';
+import { systemClock } from '../../shared/core/clock.ts';
+import type { Servers } from '../../shared/fleet/servers.ts';
+import { unique } from '../support/basics.ts';
+import { startProxy } from '../support/proxy.ts';
+import { connectTo } from '../support/real.ts';
+import { createRig } from '../support/rig.ts';
+import { freePorts } from '../support/servers/daemon.ts';
+import { until } from '../support/until.ts';
+import { drain, numbered } from './broker.ts';
+
+const newQueue = () => ({ name: unique(), type: 'quorum' as const });
+
+/** How a real broker is lost and found again. `via` reaches it by another URL than `direct`. */
+export function linkConformance(name: string, direct: () => string, via: (url: string) => Servers): void {
+  describe(`the link to ${name}`, () => {
+    it('fails over to the next URL of a list, and consumes again there', async () => {
+      const [first, second, [closed]] = [
+        await startProxy(direct()),
+        await startProxy(direct()),
+        await freePorts(1),
+      ];
+      const rig = await createRig(via(direct()));
+      const servers = via(
+        [Object.assign(new URL(direct()), { port: closed }).href, first.url, second.url].join(', '),
+      );
+      const worker = await rig.start([route('relay').from('queue:in').to('queue:out')], { servers });
+      first.goDown();
+      await rig.send('in', 1);
+      expect((await (await rig.listen('out')).take(1))[0]).toMatchObject({ body: 1 });
+      await until(() => worker.ready);
+    });
+
+    it('rejects a send by its deadline when it is frozen or down, and works again afterwards', async () => {
+      const proxy = await startProxy(direct());
+      const [broker, queue] = [await connectTo(via(proxy.url), { callTimeout: 3000 }), newQueue()];
+      await broker.declare(queue);
+      proxy.freeze();
+      await expect(broker.send(queue, numbered(0))).rejects.toMatchObject({ name: 'Unavailable' });
+      expect(broker.connected).toBe(false);
+      proxy.goDown();
+      await expect(broker.send(queue, numbered(1))).rejects.toThrow('Cannot reach');
+      proxy.comeBack();
+      await until(() => broker.connected);
+      await broker.send(queue, numbered(2));
+      expect(await drain(broker, queue, 1)).toEqual([2]);
+    });
+
+    it('finds out by itself that an idle link is frozen', async () => {
+      const proxy = await startProxy(direct());
+      const broker = await connectTo(via(`${proxy.url}?heartbeat=1`), {
+        callTimeout: 3000,
+      });
+      const consumer = await broker.consume(newQueue(), 1, () => undefined);
+      proxy.freeze();
+      await until(() => !consumer.active);
+      proxy.comeBack();
+      await until(() => consumer.active);
+    });
+
+    it('fails pending requests at once when it is cut, and serves later ones', async () => {
+      const [proxy, rig] = [await startProxy(direct()), await createRig(via(direct()))];
+      const broker = await connectTo(via(proxy.url));
+      const requester = new Requester(broker, systemClock);
+      const failure = requester
+        .request(rig.spec('echo'), numbered(0), 600_000)
+        .catch((error: unknown) => error);
+      await until(async () => (await rig.depth('echo')) === 1);
+      proxy.cut();
+      expect(await failure).toMatchObject({ name: 'Unavailable' });
+
+      await rig.start([route('echo').from('queue:echo')]);
+      await until(() => broker.connected);
+      expect(await requester.request(rig.spec('echo'), numbered(1), 60_000)).toMatchObject({
+        body: Buffer.from('1'),
+      });
+      await until(() => rig.count('completed') === 2);
+    });
+
+    it('ends the redeliveries of a message whose handler always costs the connection', async () => {
+      const [proxy, rig] = [await startProxy(direct()), await createRig(via(direct()))];
+      const servers = via(proxy.url);
+      let runs = 0;
+      const work = route('work')
+        .from('queue:in')
+        .retry({ crashes: 3 })
+        .tap(async () => {
+          runs++;
+          proxy.cut();
+          await until(() => !worker.ready);
+        });
+      const worker = await rig.start([work], { servers });
+      await rig.send('in', 1);
+      expect(await (await rig.listen('in.dead')).take(1)).toMatchObject([
+        { headers: { drover_error_code: 'DROVER_POISON' } },
+      ]);
+      expect(runs).toBe(3);
+    });
+  });
+}

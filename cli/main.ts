@@ -4,6 +4,7 @@ import { DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts
 import { printable } from '../shared/core/values.ts';
 import { browseCommand } from './browse.ts';
 import { demoCommand } from './demo.ts';
+import { k8sCommand } from './k8s.ts';
 import { publishCommand } from './publish.ts';
 import { requestCommand } from './request.ts';
 import { runCommand } from './run.ts';
@@ -20,7 +21,15 @@ const program = new Command('drover')
   .configureHelp({ showGlobalOptions: true })
   .exitOverride();
 addGlobalFlags(program);
-for (const add of [runCommand, upCommand, demoCommand, publishCommand, requestCommand, browseCommand])
+for (const add of [
+  runCommand,
+  upCommand,
+  demoCommand,
+  publishCommand,
+  requestCommand,
+  browseCommand,
+  k8sCommand,
+])
   add(program);
 
 // A reader such as `head` has seen enough. The command finds out at its next write, and ends in order.

@@ -1,8 +1,8 @@
 import type { Command } from 'commander';
+import { DEFAULT_DRAIN_TIMEOUT } from '../shared/core/deployment.ts';
 import { BatchPlan } from '../shared/fleet/batch-plan.ts';
 import { selectStages } from '../shared/fleet/fleet.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
-import { DEFAULT_DRAIN_TIMEOUT } from '../shared/worker/worker.ts';
 import {
   addWorkerFlags,
   checkUsage,

@@ -16,6 +16,7 @@ const PEERS = {
   maven: { names: ['mvn'], debian: 'maven', brew: 'maven' },
   jdk: { names: ['javac'], debian: 'default-jdk-headless', brew: 'openjdk' },
   protoc: { names: ['protoc'], debian: 'protobuf-compiler', brew: 'protobuf' },
+  compose: { names: ['docker-compose'], debian: 'docker-compose', brew: 'docker-compose' },
   pika: { names: ['pika/__init__.py'], debian: 'python3-pika' },
   stomp: { names: ['stomp/__init__.py'], debian: 'python3-stomp' },
 };

@@ -3,7 +3,7 @@ import { dirname } from 'node:path';
 import { systemClock } from '../../shared/core/clock.ts';
 import type { Logger } from '../../shared/core/context.ts';
 import { ConfigError } from '../../shared/core/errors.ts';
-import { Settings } from '../../shared/core/settings.ts';
+import { Settings, type SettingsSources } from '../../shared/core/settings.ts';
 import { Connections } from '../../shared/fleet/connections.ts';
 import { type Fleet, fleet as defineFleet, withPrefix } from '../../shared/fleet/fleet.ts';
 import { FleetGraph } from '../../shared/fleet/graph.ts';
@@ -36,14 +36,26 @@ export async function openProject(flags: GlobalFlags, needs: Needs = {}): Promis
     broker: flags.broker,
     memoryByDefault: needs.memoryByDefault ?? false,
   });
+  return {
+    ...(await readFleet(flags, { env }, needs)),
+    servers,
+    log: await stderrLogger(flags.logLevel ?? 'info'),
+  };
+}
+
+/** The fleet and its settings, with no server. */
+export async function readFleet(
+  flags: GlobalFlags,
+  sources: Pick<SettingsSources, 'env' | 'howToSet'>,
+  needs: Needs = {},
+): Promise<Pick<Project, 'fleet' | 'settings'>> {
   const file = flags.fleet ?? DEFAULT_FLEET_FILE;
   const withoutFleet = needs.fleetIsOptional && flags.fleet === undefined && !existsSync(file);
 
   const loaded = withoutFleet ? defineFleet({ name: 'drover', routes: [] }) : await loadFleet(file, engine);
   const fleet = withPrefix(loaded, flags.prefix ?? loaded.prefix);
   const files = withoutFleet ? [] : await readSettingsFiles(dirname(file), flags.profile);
-  const settings = new Settings({ fleet: fleet.name, overrides: flags.set, env, files });
-  return { fleet, settings, servers, log: await stderrLogger(flags.logLevel ?? 'info') };
+  return { fleet, settings: new Settings({ fleet: fleet.name, overrides: flags.set, files, ...sources }) };
 }
 
 /** Lends a task the project's connections, and closes them after it. */

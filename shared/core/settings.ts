@@ -60,7 +60,8 @@ export class Settings {
     );
   }
 
-  private envName(key: string): string {
+  /** The environment variable that holds a setting. */
+  envName(key: string): string {
     return `${this.#sources.fleet}_${key}`.replace(/[^a-z0-9]/gi, '_').toUpperCase();
   }
 }

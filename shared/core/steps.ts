@@ -1,4 +1,5 @@
 import type { Callback, Context, Resource } from './context.ts';
+import type { DeployOptions } from './deployment.ts';
 import type { Endpoint } from './endpoint.ts';
 import type { Format } from './format.ts';
 import type { Message } from './message.ts';
@@ -46,9 +47,14 @@ export interface RouteDefinition {
   readonly name: string;
   readonly from: Endpoint;
   readonly retry: RetryOptions | undefined;
+  readonly deploy?: DeployOptions;
   readonly resources: readonly Resource<unknown>[];
   readonly steps: readonly Step[];
 }
+
+/** The endpoints that the route's steps send to. */
+export const targetsOf = ({ steps }: RouteDefinition): Endpoint[] =>
+  allSteps(steps).flatMap((step) => ('endpoint' in step ? step.endpoint : []));
 
 /** Every step of the tree, in reading order. */
 export function allSteps(steps: readonly Step[]): Step[] {

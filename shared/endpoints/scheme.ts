@@ -50,6 +50,8 @@ export interface Scheme {
     endpoint: Endpoint,
     purpose: Purpose,
   ): Promise<Target>;
+  /** For a scheme that uses folders: those that must be on one file system. The first may be relative, and the rest to it. */
+  folders?(location: Location, reading: boolean): string[];
   /** For a scheme whose endpoints are on a broker, and so join stages. */
   readonly places?: {
     sentTo(location: Location, fleet: FleetNames): Place;

@@ -53,3 +53,9 @@ export function queueReadBy(
   const location = locate(from, settings);
   return schemeOf(location).places?.readBy(location, fleet, name);
 }
+
+/** See `Scheme.folders`. Empty for an endpoint that has none. */
+export function foldersOf(endpoint: Endpoint, settings: Settings, reading: boolean): string[] {
+  const location = locate(endpoint, settings);
+  return schemeOf(location).folders?.(location, reading) ?? [];
+}

@@ -2,7 +2,7 @@ import { isTopic, type QueueSpec } from '../brokers/broker.ts';
 import type { Endpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
-import { allSteps, type RouteDefinition } from '../core/steps.ts';
+import { allSteps, type RouteDefinition, targetsOf } from '../core/steps.ts';
 import type { Place } from '../endpoints/scheme.ts';
 import { placeOf, queueReadBy } from '../endpoints/schemes.ts';
 import type { Fleet } from './fleet.ts';
@@ -13,7 +13,7 @@ export class FleetGraph {
     readonly fleet: Fleet,
     readonly settings: Settings,
     /** The fleet's broker, which an endpoint may also name. */
-    private readonly brokerKind: string,
+    readonly brokerKind: string,
   ) {}
 
   /** Undefined also if the endpoint is wrong or lacks a setting: the stage that opens it reports that. */
@@ -44,9 +44,11 @@ export class FleetGraph {
   describe(wanted: Place): { endpoint: Endpoint; place: Place } | undefined {
     const uses = this.fleet.routes
       .flatMap((route) => {
-        const targets = allSteps(route.steps).flatMap((step) => ('endpoint' in step ? step.endpoint : []));
         return [
-          ...[route.from, ...targets].map((endpoint) => ({ endpoint, place: this.placeOf(endpoint) })),
+          ...[route.from, ...targetsOf(route)].map((endpoint) => ({
+            endpoint,
+            place: this.placeOf(endpoint),
+          })),
           { endpoint: route.from, place: this.queueReadBy(route) },
         ];
       })
@@ -54,6 +56,13 @@ export class FleetGraph {
         place && this.identityOf(place) === this.identityOf(wanted) ? { endpoint, place } : [],
       );
     return uses.find(({ endpoint }) => endpoint.format ?? endpoint.replyFormat) ?? uses[0];
+  }
+
+  /** True if it reads a service, or if a stage of the fleet sends it requests. */
+  answersRequests(route: RouteDefinition): boolean {
+    return (
+      'replyFormat' in route.from || this.fleet.routes.some((other) => this.askedBy(other).includes(route))
+    );
   }
 
   /** Stages in the order in which to stop them: one that answers requests outlasts those that ask it. */

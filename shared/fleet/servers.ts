@@ -68,7 +68,7 @@ const BROKERS: Record<BrokerName, BrokerKind> = {
 };
 
 /** The broker that the URLs in the environment imply, if any. */
-function impliedBroker({ RABBITMQ_URL, ACTIVEMQ_URL, REDIS_URL }: Env): BrokerName | undefined {
+export function impliedBroker({ RABBITMQ_URL, ACTIVEMQ_URL, REDIS_URL }: Env): BrokerName | undefined {
   if (RABBITMQ_URL && ACTIVEMQ_URL)
     throw new ConfigError('Both RABBITMQ_URL and ACTIVEMQ_URL are set. Choose one with --broker');
   if (RABBITMQ_URL) return 'rabbitmq';

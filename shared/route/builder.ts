@@ -1,4 +1,5 @@
 import type { Callback, Resource } from '../core/context.ts';
+import type { DeployOptions } from '../core/deployment.ts';
 import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Content, Format } from '../core/format.ts';
@@ -161,6 +162,12 @@ export class Steps<Body, Within extends Scope> {
     const head = this.routeHead('retry');
     if (head.retry) throw new ConfigError(`The route '${head.name}' has two retry policies`);
     return new Steps({ ...head, retry: Object.freeze({ ...options }) }, this.drafts);
+  }
+
+  /** Sets the stage's replicas and their size, for `drover k8s`. */
+  deploy(this: Route<Body>, options: DeployOptions): Steps<Body, Within> {
+    const head = this.routeHead('deploy');
+    return new Steps({ ...head, deploy: Object.freeze({ ...head.deploy, ...options }) }, this.drafts);
   }
 
   /** Opens the resources when the stage starts, for its callbacks to `use`. */

@@ -1,5 +1,6 @@
 import { type Clock, systemClock, within } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
+import { DEFAULT_DRAIN_TIMEOUT } from '../core/deployment.ts';
 import { formatDuration } from '../core/duration.ts';
 import type { Settings } from '../core/settings.ts';
 import type { RouteDefinition } from '../core/steps.ts';
@@ -26,8 +27,6 @@ export interface WorkerOptions {
   readonly callTimeout?: number;
 }
 
-/** Kubernetes waits 30 seconds by default. This leaves time to hand work back and close. */
-export const DEFAULT_DRAIN_TIMEOUT = 23_000;
 const HAND_BACK_TIMEOUT = 2000;
 
 /** The stages of one process, and their connections. */

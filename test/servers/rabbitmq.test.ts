@@ -2,7 +2,7 @@ import { route } from 'drover';
 import { describe, expect, inject, it } from 'vitest';
 import { drain, hold, numbered, numberOf } from '../conformance/broker.ts';
 import { collect, range, recordingLog, unique } from '../support/basics.ts';
-import { connectRabbit, foreignChannel, realServers } from '../support/real.ts';
+import { connectRabbit, foreignChannel, management, realServers } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
 import { until } from '../support/until.ts';
 
@@ -18,11 +18,6 @@ async function foreignQueue(options: object, count = 5) {
     name,
     settlesAt: (ready: number) => until(async () => (await channel.checkQueue(name)).messageCount === ready),
   };
-}
-
-async function management(path: string, init?: RequestInit) {
-  const headers = { authorization: `Basic ${btoa('guest:guest')}`, 'content-type': 'application/json' };
-  return fetch(`${new URL(inject('managementUrl')).origin}/api/${path}`, { headers, ...init });
 }
 
 describe('queues on RabbitMQ', () => {

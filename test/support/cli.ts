@@ -10,6 +10,9 @@ export interface CliOptions {
   env?: Record<string, string>;
   cwd?: string;
   input?: string | Buffer;
+  /** In place of this checkout's command. */
+  entrypoint?: string[];
+  uid?: number;
 }
 
 /** A real `drover` process. */
@@ -20,9 +23,12 @@ export class Drover {
   /** The exit code, or the name of the signal that ended it. */
   readonly exited: Promise<number | string>;
 
-  constructor(args: string[], { env, cwd = ROOT, input }: CliOptions = {}) {
-    this.child = spawn(process.execPath, [join(ROOT, 'bin/drover.js'), ...args], {
+  constructor(args: string[], { env, cwd = ROOT, input, entrypoint, uid }: CliOptions = {}) {
+    const [command = '', ...first] = entrypoint ?? [process.execPath, join(ROOT, 'bin/drover.js')];
+    this.child = spawn(command, [...first, ...args], {
       cwd,
+      uid,
+      gid: uid,
       env: { ...cleanEnv(), ...env },
     });
     this.child.stdout.setEncoding('utf8').on('data', (text: string) => (this.stdout += text));

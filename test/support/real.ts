@@ -51,3 +51,9 @@ export async function foreignChannel(url = inject('rabbitUrl')) {
   onTestFinished(() => connection.close().catch(() => undefined));
   return connection.createConfirmChannel();
 }
+
+/** Calls RabbitMQ's management API. */
+export async function management(path: string, init?: RequestInit) {
+  const headers = { authorization: `Basic ${btoa('guest:guest')}`, 'content-type': 'application/json' };
+  return fetch(`${new URL(inject('managementUrl')).origin}/api/${path}`, { headers, ...init });
+}

@@ -32,12 +32,12 @@ function checked({ name }: Destination): string {
 }
 
 /** A topic is a virtual topic, whose copies are the queues `Consumer.READER.VirtualTopic.NAME`. */
-function classicName(to: Destination): string {
+export function classicName(to: Destination): string {
   const name = checked(to);
   if (isTopic(to)) return `/topic/VirtualTopic.${name}`;
   const topic = to.subscription?.topic.name;
   if (topic === undefined) return `/queue/${name}`;
-  return `/queue/Consumer.${name.slice(topic.length + 1).replaceAll('.', '+')}.VirtualTopic.${topic}`;
+  return `/queue/Consumer.${name.slice(topic.length + 1).replaceAll('.', '~')}.VirtualTopic.${topic}`;
 }
 
 const CLASSIC: Dialect = {

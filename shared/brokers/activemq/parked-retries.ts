@@ -11,7 +11,7 @@ const ONLY_DUE = new Set([DUE]);
 const MOST_WATCHED = 1000;
 const RESEND_PAUSE = 1000;
 
-const parkingOf = ({ name }: Destination): QueueSpec => ({ name: `${name}.retry`, type: 'quorum' });
+export const parkingOf = ({ name }: Destination): QueueSpec => ({ name: `${name}.retry`, type: 'quorum' });
 
 export function parkedRetry(queue: Destination, message: WireMessage, wait: number) {
   const headers = { ...message.headers, [DUE]: Date.now() + wait };

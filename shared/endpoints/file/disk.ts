@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { link, open, stat } from 'node:fs/promises';
+import { link, open, stat, writeFile } from 'node:fs/promises';
 import { dirname, format, parse } from 'node:path';
 import { codeOf } from '../../core/errors.ts';
 
@@ -47,15 +47,32 @@ export async function tryLink(source: string, path: string): Promise<boolean> {
  */
 export async function linkUnderFreeName(source: string, wanted: string): Promise<string> {
   const { ino } = await stat(source, { bigint: true });
-  const { dir, base } = parse(wanted);
-  const { name, ext } = parse(shortened(base));
   for (let number = 1; ; number++) {
-    const path = format({ dir, name: number === 1 ? name : `${name}-${number}`, ext });
+    const path = numbered(wanted, number);
     if ((await tryLink(source, path)) || (await ifPresent(stat(path, { bigint: true })))?.ino === ino) {
       await syncFolder(dirname(path));
       return path;
     }
   }
+}
+
+/** Takes the first free name with an empty file, for a rename to replace. */
+export async function reserveFreeName(wanted: string): Promise<string> {
+  for (let number = 1; ; number++) {
+    const path = numbered(wanted, number);
+    try {
+      await writeFile(path, '', { flag: 'wx' });
+      return path;
+    } catch (error) {
+      if (codeOf(error) !== 'EEXIST') throw error;
+    }
+  }
+}
+
+function numbered(path: string, number: number): string {
+  const { dir, base } = parse(path);
+  const { name, ext } = parse(shortened(base));
+  return format({ dir, name: number === 1 ? name : `${name}-${number}`, ext });
 }
 
 /** A name may have 255 bytes. This leaves room for a number and for `.error.txt`, by cutting out the middle. */

@@ -9,13 +9,22 @@ import type { FileBody } from './body.ts';
 import { type FileTargetOptions, sourceOptions, targetOptions } from './options.ts';
 import type { WrittenFile } from './target.ts';
 
-function folderOf(location: Location): string {
+function addressOf(location: Location): string {
   const address = location.address();
   if (!address) throw new ConfigError(`${location.label} names no folder`);
-  return resolve(address);
+  return address;
 }
 
+const folderOf = (location: Location): string => resolve(addressOf(location));
+
 export const fileScheme: Scheme = {
+  folders(location, reading) {
+    if (!reading) return [addressOf(location)];
+    const given = { ...location.options('move'), ...location.options('moveFailed') };
+    const { move, moveFailed } = parseOptions(sourceOptions, given, location.label);
+    return [addressOf(location), move, moveFailed];
+  },
+
   async source(location, services, { format }) {
     const options = parseOptions(sourceOptions, location.options(), location.label);
     const codec = format && (await openCodec(format, services.settings));

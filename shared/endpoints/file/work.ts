@@ -1,6 +1,7 @@
 import type { Stats } from 'node:fs';
-import { mkdir, stat, unlink, writeFile } from 'node:fs/promises';
+import { mkdir, rename, stat, unlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
+import { codeOf } from '../../core/errors.ts';
 import { NO_BATCHES } from '../../core/batch-stack.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
@@ -9,7 +10,7 @@ import type { Failure, Work } from '../../core/work.ts';
 import type { EndpointServices } from '../scheme.ts';
 import { FileBody } from './body.ts';
 import type { Claim } from './claim.ts';
-import { ifPresent, linkUnderFreeName } from './disk.ts';
+import { ifPresent, linkUnderFreeName, reserveFreeName, syncFolder } from './disk.ts';
 import type { FileSourceSettings } from './options.ts';
 
 /** How one folder is read. */
@@ -86,10 +87,23 @@ export class FileWork implements Work {
   private async moveTo(subfolder: string, reason?: string): Promise<void> {
     const folder = resolve(this.reading.folder, subfolder);
     await mkdir(folder, { recursive: true });
-    const path = await ifPresent(linkUnderFreeName(this.file.path, join(folder, this.file.name)));
-    if (path === undefined) return;
-    if (reason) await writeFile(`${path}.error.txt`, reason, { flush: true });
-    await ifPresent(unlink(this.file.path));
+    const wanted = join(folder, this.file.name);
+    const explain = async (path: string): Promise<void> => {
+      if (reason) await writeFile(`${path}.error.txt`, reason, { flush: true });
+    };
+    try {
+      const path = await ifPresent(linkUnderFreeName(this.file.path, wanted));
+      if (path === undefined) return;
+      await explain(path);
+      await ifPresent(unlink(this.file.path));
+    } catch (error) {
+      // Linux lets nobody link another user's file. A crash on this way can leave an empty file there, and no worse.
+      if (codeOf(error) !== 'EPERM') throw error;
+      const path = await reserveFreeName(wanted);
+      await explain(path);
+      await ifPresent(rename(this.file.path, path));
+      await syncFolder(folder);
+    }
     await this.claim.remove();
   }
 }

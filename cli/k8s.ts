@@ -1,0 +1,94 @@
+import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { isAbsolute, join, relative, sep } from 'node:path';
+import type { Command } from 'commander';
+import { ConfigError, DroverError, ignore } from '../shared/core/errors.ts';
+import { FleetGraph } from '../shared/fleet/graph.ts';
+import { impliedBroker } from '../shared/fleet/servers.ts';
+import { DEFAULT_FLEET_FILE, type GlobalFlags } from './support/flags.ts';
+import { print } from './support/output.ts';
+import { readFleet } from './support/project.ts';
+
+interface K8sFlags extends GlobalFlags {
+  readonly image?: string;
+  readonly out?: string;
+  readonly check?: boolean;
+  readonly activemqConsole: string;
+  readonly activemqName: string;
+}
+
+const NOTICE = "# Written by 'drover k8s'. Change the fleet, or patch this with kustomize.\n";
+
+export function k8sCommand(program: Command): void {
+  program
+    .command('k8s')
+    .description("print the fleet's Kubernetes manifests")
+    .option('--image <name>', 'the image that has the fleet (default: FLEET:dev)')
+    .option('--out <folder>', 'write fleet.yaml and kustomization.yaml there')
+    .option('--check', 'with --out: write nothing, and fail if the folder is out of date')
+    .option('--activemq-console <host:port>', "where KEDA finds ActiveMQ's web console", 'activemq:8161')
+    .option('--activemq-name <name>', "ActiveMQ's brokerName, for KEDA", 'localhost')
+    .action(k8s);
+}
+
+async function k8s(_: unknown, command: Command): Promise<void> {
+  const flags = command.optsWithGlobals<K8sFlags>();
+  if (flags.check && flags.out === undefined) command.error('error: --check needs --out');
+  const { stringify } = await import('yaml');
+  // Kubernetes reads YAML 1.1, in which a bare `no` or `1_0` is not text.
+  const toYaml = (object: object) =>
+    stringify(object, { version: '1.1', aliasDuplicateObjects: false, lineWidth: 0 });
+  const manifests = NOTICE + (await objectsOf(flags)).map(toYaml).join('---\n');
+  if (flags.out === undefined) {
+    await print(manifests.trimEnd());
+    return;
+  }
+
+  const kustomization = {
+    apiVersion: 'kustomize.config.k8s.io/v1beta1',
+    kind: 'Kustomization',
+    resources: ['fleet.yaml'],
+  };
+  if (!flags.check) await mkdir(flags.out, { recursive: true });
+  for (const [name, content] of [
+    ['fleet.yaml', manifests],
+    ['kustomization.yaml', NOTICE + toYaml(kustomization)],
+  ] as const)
+    await keepCurrent(join(flags.out, name), content, flags.check);
+  await print(`${flags.out} is up to date`);
+}
+
+async function objectsOf(flags: K8sFlags): Promise<object[]> {
+  const broker = flags.broker ?? impliedBroker(process.env);
+  if (!broker || broker === 'memory')
+    throw new ConfigError('Pods need a real broker. Pass --broker rabbitmq, activemq or bullmq');
+  const fleetFile = relative('.', flags.fleet ?? DEFAULT_FLEET_FILE);
+  if (isAbsolute(fleetFile) || fleetFile.split(sep)[0] === '..')
+    throw new ConfigError(
+      "Run this in the folder that the image is built from, with the fleet's file inside it",
+    );
+
+  // The pods will not have this shell's variables, so they must not shape the manifests.
+  const howToSet = 'The manifests depend on it, so pass it with --set, or put it in a settings file';
+  const { fleet, settings } = await readFleet(flags, { howToSet });
+  const { manifestsOf } = await import('../shared/operations/kubernetes/manifests.ts');
+  return manifestsOf(new FleetGraph(fleet, settings, broker), {
+    image: flags.image ?? `${fleet.name.toLowerCase()}:dev`,
+    fleetFile: fleetFile.replaceAll(sep, '/'),
+    profile: flags.profile,
+    set: flags.set,
+    bullPrefix: process.env.BULLMQ_PREFIX || undefined,
+    activeMq: { console: flags.activemqConsole, name: flags.activemqName },
+  });
+}
+
+async function keepCurrent(path: string, content: string, onlyCheck = false): Promise<void> {
+  const present = await readFile(path, 'utf8').catch(ignore);
+  if (present === content) return;
+  if (onlyCheck)
+    throw new DroverError('DROVER_STALE', `${path} is out of date. Run this again without --check`);
+  if (present !== undefined && !present.startsWith(NOTICE))
+    throw new ConfigError(
+      `${path} was not written by this command, so it is left alone. Choose another folder`,
+    );
+  await writeFile(path, content);
+}

@@ -1,0 +1,11 @@
+global:
+  scrape_interval: 10s
+
+scrape_configs:
+  - job_name: orders
+    # A service's name resolves to all of its replicas.
+    dns_sd_configs:
+      - names: [ingest, catalog, price, archive]
+        type: A
+        port: 9464
+        refresh_interval: 10s

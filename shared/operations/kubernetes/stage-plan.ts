@@ -1,0 +1,108 @@
+import { posix } from 'node:path';
+import type { QueueSpec } from '../../brokers/broker.ts';
+import { deployOptions } from '../../core/deployment.ts';
+import { ConfigError } from '../../core/errors.ts';
+import { parseOptions } from '../../core/options.ts';
+import { allSteps, type RouteDefinition, targetsOf } from '../../core/steps.ts';
+import { partsQueueOf } from '../../endpoints/queue/names.ts';
+import { sourceOptions } from '../../endpoints/queue/options.ts';
+import { foldersOf, queueReadBy } from '../../endpoints/schemes.ts';
+import { locate } from '../../endpoints/uri.ts';
+import type { FleetGraph } from '../../fleet/graph.ts';
+
+/** Where the image has the project, and where a worker runs. */
+export const WORKDIR = '/app';
+const USUAL_MOST_REPLICAS = 10;
+
+/** What a cluster must give one stage. */
+export interface StagePlan {
+  readonly stage: string;
+  readonly minReplicas: number;
+  readonly maxReplicas: number;
+  readonly cpu: string;
+  readonly memory: string;
+  readonly drainTimeout: number;
+  /** It keeps its order, which two replicas would not, even during a rollout. */
+  readonly single: boolean;
+  /** Absolute paths, each on the fleet's volume. */
+  readonly folders: readonly string[];
+  /** The queues that it consumes, if its replicas follow them. */
+  readonly scaling?: {
+    readonly broker: string;
+    readonly backlog: number;
+    readonly queues: readonly QueueSpec[];
+  };
+}
+
+export function planStage(route: RouteDefinition, graph: FleetGraph): StagePlan {
+  try {
+    return plan(route, graph);
+  } catch (error) {
+    throw error instanceof ConfigError ? new ConfigError(`Stage '${route.name}': ${error.message}`) : error;
+  }
+}
+
+function plan(route: RouteDefinition, graph: FleetGraph): StagePlan {
+  const { fleet, settings } = graph;
+  const { backlog, ...given } = parseOptions(deployOptions, route.deploy ?? {}, 'deploy', settings);
+  const source = queueReadBy(route, settings, fleet);
+  const location = locate(route.from, settings);
+  const concurrency =
+    source && parseOptions(sourceOptions, location.options('concurrency'), location.label).concurrency;
+  const usualMost = source && concurrency !== 1 ? USUAL_MOST_REPLICAS : 1;
+  const { minReplicas, maxReplicas = Math.max(minReplicas, usualMost) } = given;
+
+  const duty = minReplicas === 0 ? standingDutyOf(route, graph) : undefined;
+  if (duty) throw new ConfigError(`deploy: minReplicas cannot be 0, since it ${duty}`);
+  if (maxReplicas < minReplicas) throw new ConfigError('deploy: maxReplicas is below minReplicas');
+  if (!source && maxReplicas > minReplicas)
+    throw new ConfigError(
+      'deploy: it reads no queue, so it has no backlog to scale on. Set only minReplicas',
+    );
+
+  const splits = allSteps(route.steps).filter(({ kind }) => kind === 'split');
+  const folders = [
+    foldersOf(route.from, settings, true),
+    ...targetsOf(route).map((to) => foldersOf(to, settings, false)),
+  ];
+  return {
+    ...given,
+    stage: route.name,
+    maxReplicas,
+    single: concurrency === 1 && maxReplicas === 1,
+    folders: outermost(folders.filter(({ length }) => length > 0).map(commonFolder)),
+    ...(source &&
+      maxReplicas > minReplicas && {
+        scaling: {
+          broker: source.broker ?? graph.brokerKind,
+          backlog: backlog ?? concurrency ?? 1,
+          queues: [source.destination, ...splits.map(({ id }) => partsQueueOf(fleet.prefix, route.name, id))],
+        },
+      }),
+  };
+}
+
+/** Work that shows in no queue, or that cannot wait for a replica to start. */
+function standingDutyOf(route: RouteDefinition, graph: FleetGraph): string | undefined {
+  if (!graph.queueReadBy(route)) return 'watches a source that is not a queue';
+  if (graph.answersRequests(route)) return 'answers requests';
+  const groups = allSteps(route.steps).some(({ kind }) => kind === 'aggregate' || kind === 'gather');
+  return groups ? 'must end and emit its open groups' : undefined;
+}
+
+export const contains = (outer: string, path: string): boolean =>
+  `${path}/`.startsWith(posix.join(outer, '/'));
+
+/** A file cannot be renamed from one mount to another, so folders that trade files share one. */
+function commonFolder([first = '', ...others]: string[]): string {
+  let common = posix.resolve(WORKDIR, first);
+  const paths = others.map((other) => posix.resolve(common, other));
+  while (!paths.every((path) => contains(common, path))) common = posix.dirname(common);
+  return common;
+}
+
+function outermost(folders: string[]): string[] {
+  return [...new Set(folders)].filter(
+    (folder) => !folders.some((other) => other !== folder && contains(other, folder)),
+  );
+}

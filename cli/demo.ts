@@ -135,7 +135,7 @@ async function printSummary(
     [`${drover} demo FILE.csv --catalog FILE.csv`, 'use your own files'],
     servers.kind === 'memory'
       ? [`RABBITMQ_URL=... REDIS_URL=... ${drover} demo`, 'use real brokers']
-      : [`${drover} browse lines.dead${prefix}`, 'see the rejected lines'],
+      : [`${drover} browse lines.dead --broker ${servers.kind}${prefix}`, 'see the rejected lines'],
   ] as const;
   const width = Math.max(...next.map(([line]) => line.length));
   await print(

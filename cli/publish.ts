@@ -3,9 +3,9 @@ import { createInterface } from 'node:readline';
 import { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
 import { DroverError, ignore, messageOf } from '../shared/core/errors.ts';
+import type { Headers } from '../shared/core/message.ts';
 import { decodeTextStream } from '../shared/formats/content.ts';
 import { parseJson } from '../shared/formats/json.ts';
-import type { Submission } from '../shared/operations/bodies.ts';
 import type { QueueAccess } from '../shared/operations/queues.ts';
 import { type GlobalFlags, headerFlag, type Pairs } from './support/flags.ts';
 import { plural, print } from './support/output.ts';
@@ -15,12 +15,8 @@ interface PublishFlags extends GlobalFlags {
   readonly body?: string;
   readonly file?: string;
   readonly id?: string;
-  readonly key?: string;
   readonly header?: Pairs;
 }
-
-/** What every line is sent with. */
-type Common = Pick<Submission, 'key' | 'headers'>;
 
 /** How many sends wait for their confirms together. */
 const WINDOW = 1000;
@@ -29,18 +25,17 @@ export function publishCommand(program: Command): void {
   program
     .command('publish')
     .description('send a message, or one for each line of JSON on stdin')
-    .argument('<queue>', 'a name, or topic:NAME')
+    .argument('<queue>', "a name, or a URI such as 'topic:orders?key=fr.paid&delay=1m'")
     .addOption(new Option('--body <text>', 'the body').conflicts('file'))
     .option('--file <file>', 'a file whose bytes are the body')
     .option('--id <id>', "the message's id, with --body or --file (default: a fresh one)")
-    .option('--key <key>', "what a topic's subscribers choose by")
     .addOption(headerFlag())
     .action(publish);
 }
 
 async function publish(name: string, _: unknown, command: Command): Promise<void> {
   const flags = command.optsWithGlobals<PublishFlags>();
-  const { id, key, header: headers = {} } = flags;
+  const { id, header: headers = {} } = flags;
   const body = flags.file === undefined ? flags.body : await readFile(flags.file);
   if (body === undefined && process.stdin.isTTY)
     command.error('error: give --body or --file, or pipe lines of JSON to stdin');
@@ -49,14 +44,14 @@ async function publish(name: string, _: unknown, command: Command): Promise<void
 
   await withTargetQueue(name, flags, async (queue) => {
     let sent = 1;
-    if (body === undefined) sent = await publishLines(queue, { key, headers });
-    else await queue.send(await queue.encode({ id, key, headers, body: Buffer.from(body) }));
+    if (body === undefined) sent = await publishLines(queue, headers);
+    else await queue.send(await queue.encode({ id, headers, body: Buffer.from(body) }));
     await print(`Published ${plural(sent, 'message')} to ${name}`);
   });
 }
 
 /** Stops at the first bad line. Every line before it is sent, and none after it. */
-async function publishLines(queue: QueueAccess, common: Common): Promise<number> {
+async function publishLines(queue: QueueAccess, headers: Headers): Promise<number> {
   let confirms: Promise<void>[] = [];
   let sent = 0;
   let number = 0;
@@ -74,7 +69,7 @@ async function publishLines(queue: QueueAccess, common: Common): Promise<number>
       })) {
         number++;
         if (line.trim() === '') continue;
-        const confirm = queue.send(await encodeLine(queue, line, number, common));
+        const confirm = queue.send(await encodeLine(queue, line, number, headers));
         confirm.catch(ignore);
         if (confirms.push(confirm) === WINDOW) await awaitConfirms();
       }
@@ -89,10 +84,10 @@ async function publishLines(queue: QueueAccess, common: Common): Promise<number>
   return sent;
 }
 
-async function encodeLine(queue: QueueAccess, line: string, number: number, common: Common) {
+async function encodeLine(queue: QueueAccess, line: string, number: number, headers: Headers) {
   try {
     parseJson(line);
-    return await queue.encode({ ...common, body: Buffer.from(line) });
+    return await queue.encode({ headers, body: Buffer.from(line) });
   } catch (cause) {
     throw new Error(`Line ${number}: ${messageOf(cause)}`, { cause });
   }

@@ -45,6 +45,12 @@ export type Destination = QueueSpec | TopicSpec;
 
 export const isTopic = (destination: Destination): destination is TopicSpec => 'kind' in destination;
 
+export const isExchange = (to: Destination): boolean => isTopic(to) && to.kind === 'exchange';
+
+/** Nothing is retried in such a queue. */
+export const SUSPECT_SUFFIX = '.suspect';
+export const isSuspectQueue = ({ name }: QueueSpec): boolean => name.endsWith(SUSPECT_SUFFIX);
+
 export interface Waits {
   /** The wait before a retry, for a queue. A route has few distinct values, and every broker can hold them. */
   readonly retryAfter?: number | undefined;
@@ -107,8 +113,13 @@ export interface Broker {
   consume(queue: QueueSpec, prefetch: number, deliver: (delivery: Delivery) => void): Promise<Consumer>;
   /** The next message if there is one. None is held behind it until it is acknowledged. */
   take(queue: QueueSpec): Promise<Delivery | undefined>;
-  /** How many messages wait. A broker that lacks `counts` includes those being worked on, and may stop at `enough`. */
-  depth(queue: QueueSpec, enough?: number): Promise<number>;
+  /** How many messages wait. A broker that lacks `counts` includes those being worked on, and may stop counting. */
+  depth(queue: QueueSpec): Promise<number>;
+  /**
+   * Whether any message waits for a consumer, a retry that is due included. A broker that lacks `counts` takes a
+   * message to be waiting once it is older than `grace`.
+   */
+  hasWaiting(queue: QueueSpec, grace: number): Promise<boolean>;
   /** Undefined if the broker cannot tell. */
   consumers(queue: QueueSpec): Promise<number | undefined>;
   /** Shows messages in order and leaves them. Returns how many were waiting when it began, if the broker can tell. */

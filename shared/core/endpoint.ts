@@ -26,6 +26,12 @@ export interface ReplyAddress {
   readonly deadline: number | undefined;
 }
 
+/** A body as it arrived. */
+export interface Original {
+  readonly body: Uint8Array;
+  readonly contentType?: string | undefined;
+}
+
 /** A message on its way out of a stage. */
 export interface Output {
   /** The id that the receiver sees. */
@@ -33,6 +39,8 @@ export interface Output {
   readonly message: Message;
   /** Set when the body is bytes whose type is known. */
   readonly contentType?: string | undefined;
+  /** Set when the body is still the value that was read from these bytes. */
+  readonly original?: Original | undefined;
   readonly batches?: BatchStack | undefined;
   /** Set by `forward`: whom the receiver must answer. */
   readonly replyAddress?: ReplyAddress | undefined;

@@ -1,11 +1,14 @@
 import type { BatchStack } from './batch-stack.ts';
 import type { Context } from './context.ts';
 import type { MaybePromise } from './maybe-async.ts';
+import type { Original } from './endpoint.ts';
 import type { Message } from './message.ts';
 import type { Caller } from './work.ts';
 
 /** The engine's state for one unit of work as it passes through the steps. Users never see it. */
 export interface Exchange {
+  /** The bytes that the body was read from, while no step has replaced it. */
+  readonly original: Original | undefined;
   message: Message;
   /** The step that is running. */
   step: string;

@@ -19,6 +19,8 @@ export interface Dialer<Session> {
   /** The server's kind, for messages. */
   readonly server: string;
   readonly protocols: readonly string[];
+  /** For whoever gives a URL of another kind. */
+  readonly hint?: string;
   /** Calls `lost` when the session ends by itself. */
   connect(url: URL, lost: (cause: unknown) => void): Promise<Session>;
   disconnect(session: Session): Promise<void>;
@@ -195,7 +197,7 @@ export class Link<Session> {
 
 function parseUrls(
   list: string,
-  { server, protocols }: Pick<Dialer<unknown>, 'server' | 'protocols'>,
+  { server, protocols, hint }: Pick<Dialer<unknown>, 'server' | 'protocols' | 'hint'>,
 ): URL[] {
   return list.split(/,\s*(?=[a-z+]+:\/\/)/i).map((text) => {
     const url = URL.canParse(text) ? new URL(text) : undefined;
@@ -203,7 +205,7 @@ function parseUrls(
     const sound = url?.host && !`${url.pathname}${url.search}${url.hash}`.includes('@');
     if (sound && protocols.includes(url.protocol)) return url;
     throw new ConfigError(
-      `The URL of ${server} is not valid. It starts with ${protocols.map((each) => `${each}//`).join(' or ')}, and special characters in its password are percent-encoded`,
+      `The URL of ${server} is not valid. It must start with ${protocols.map((each) => `${each}//`).join(' or ')}, and have special characters in its password percent-encoded. For failover, list URLs with commas between them${hint ? `. ${hint}` : ''}`,
     );
   });
 }

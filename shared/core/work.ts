@@ -1,6 +1,6 @@
 import type { BatchStack } from './batch-stack.ts';
 import type { Context } from './context.ts';
-import type { Output, ReplyAddress } from './endpoint.ts';
+import type { Original, Output, ReplyAddress } from './endpoint.ts';
 import type { MaybePromise } from './maybe-async.ts';
 import type { Headers } from './message.ts';
 
@@ -49,6 +49,8 @@ export interface Work {
   readonly keptIn: string;
   /** Set when the body is bytes whose type is known. */
   readonly contentType?: string | undefined;
+  /** Set when it came as bytes, which are then sent on for as long as its body is untouched. */
+  readonly original?: Original;
   /** Aborts when the work must stop, because another replica has it now. */
   readonly revoked?: AbortSignal;
   /** True once the source has taken it back, so that settling it here would do nothing. */

@@ -10,7 +10,11 @@ import type { FleetGraph } from './graph.ts';
  * Makes the check for whether anything waits on a batch's way: in a queue, or in an inner batch. Parts that wait
  * out a delay are reported by the stage that sent them. It throws at once if a setting that it needs is absent.
  */
-export function backlogCheck(way: Way, graph: FleetGraph, connections: Connections): () => Promise<boolean> {
+export function backlogCheck(
+  way: Way,
+  graph: FleetGraph,
+  connections: Connections,
+): (grace: number) => Promise<boolean> {
   const { fleet, settings } = graph;
   const places: Place<QueueSpec>[] = [
     ...[...way.readers].flatMap((route) => queueReadBy(route, settings, fleet) ?? []),
@@ -20,11 +24,11 @@ export function backlogCheck(way: Way, graph: FleetGraph, connections: Connectio
     })),
   ];
 
-  return async () => {
+  return async (grace) => {
     for (const { broker: name, destination } of places) {
       const broker = await connections.broker(name);
       for (const queue of [destination, suspectQueueOf(destination)])
-        if ((await broker.depth(queue, 1)) > 0) return true;
+        if (await broker.hasWaiting(queue, grace)) return true;
     }
     const store = await connections.store();
     for (const name of way.innerBatches) {

@@ -58,6 +58,24 @@ export class FleetGraph {
     return uses.find(({ endpoint }) => endpoint.format ?? endpoint.replyFormat) ?? uses[0];
   }
 
+  /** Whichever end made the queue would otherwise decide, and on some brokers only. */
+  checkPriorities(): void {
+    const uses = this.fleet.routes.flatMap((route) =>
+      [route.from, ...targetsOf(route)].map((endpoint) => ({
+        route,
+        endpoint,
+        place: this.placeOf(endpoint),
+      })),
+    );
+    const hasPriorities = ({ place }: (typeof uses)[number]) => place?.destination.type === 'priority';
+    const prioritised = new Set(uses.filter(hasPriorities).map(({ place }) => this.identityOf(place)));
+    const odd = uses.find((use) => !hasPriorities(use) && prioritised.has(this.identityOf(use.place)));
+    if (!odd) return;
+    throw new ConfigError(
+      `Stage '${odd.route.name}': '${odd.endpoint.uri}' needs type: 'priority', as it has elsewhere in the fleet`,
+    );
+  }
+
   /** True if it reads a service, or if a stage of the fleet sends it requests. */
   answersRequests(route: RouteDefinition): boolean {
     return (

@@ -12,7 +12,6 @@ import { bytesCodec, textCodec } from '../formats/plain.ts';
 /** A message as an operator gives it. */
 export interface Submission {
   readonly id?: string | undefined;
-  readonly key?: string | undefined;
   readonly headers: Headers;
   readonly body: Uint8Array;
 }

@@ -9,13 +9,15 @@ import {
 } from '../brokers/broker.ts';
 import { requireCapability } from '../brokers/capabilities.ts';
 import type { Requester } from '../brokers/requester.ts';
-import { ConfigError } from '../core/errors.ts';
+import { toEndpoint } from '../core/endpoint.ts';
+import { ConfigError, messageOf, Reject } from '../core/errors.ts';
 import { type Codec, type Format, openCodec } from '../core/format.ts';
+import { HEADER } from '../core/headers.ts';
 import type { Headers } from '../core/message.ts';
 import { sentTo } from '../endpoints/queue/places.ts';
+import { checkSending, posted, readSending, type Sending } from '../endpoints/queue/postage.ts';
 import { readReply } from '../endpoints/queue/replies.ts';
-import { stamped } from '../endpoints/queue/wire.ts';
-import type { Location } from '../endpoints/uri.ts';
+import { escapeAddress, locate } from '../endpoints/uri.ts';
 import type { Connections } from '../fleet/connections.ts';
 import type { FleetGraph } from '../fleet/graph.ts';
 import { encode, readable, type Submission } from './bodies.ts';
@@ -28,15 +30,17 @@ export interface Shown {
 }
 
 /** The queues that hold a queue's messages for a while, under the same contract. */
-const SIDE_QUEUE = /\.(dead|suspect|retry(\.\w+)?)$/;
+const SIDE_QUEUE = /\.(dead|suspect|retry\.\w+)$/;
 
-/** Without one of these, a name is that of a queue on the fleet's broker. */
-const SCHEME = new RegExp(`^(queue|topic|${BROKER_NAMES.join('|')}):(?://)?`);
+/** Without one of these, a name is no URI, but that of a queue on the fleet's broker. */
+const SCHEME = new RegExp(`^(queue|topic|${BROKER_NAMES.join('|')}):`);
 
 interface Access {
   readonly broker: Broker;
   readonly requester: Requester;
   readonly destination: Destination;
+  readonly sending: Sending;
+  readonly label: string;
   readonly prefix: string;
   /** For a topic, the copies that the fleet's stages read. */
   readonly subscriptions: readonly QueueSpec[];
@@ -55,12 +59,9 @@ export class QueueAccess {
   ) {}
 
   static async open(name: string, graph: FleetGraph, connections: Connections): Promise<QueueAccess> {
-    const location: Location = {
-      scheme: SCHEME.exec(name)?.[1] ?? 'queue',
-      label: `'${name}'`,
-      address: () => name.replace(SCHEME, ''),
-      options: () => ({}),
-    };
+    const uri = SCHEME.test(name) ? name : `queue:${escapeAddress(name)}`;
+    const location = locate(toEndpoint(uri), graph.settings);
+    const sending = readSending(location);
     const named = sentTo(location, graph.fleet);
     const main = { ...named.destination, name: named.destination.name.replace(SIDE_QUEUE, '') };
     const own = graph.describe(named);
@@ -71,6 +72,8 @@ export class QueueAccess {
       requester: await connections.requester(named.broker),
       destination: (own?.place ?? named).destination,
       subscriptions: own && isTopic(named.destination) ? graph.subscriptionsOf(own.endpoint) : [],
+      sending,
+      label: location.label,
       prefix: graph.fleet.prefix,
       codec: await open(endpoint?.format),
       replyCodec: await open(endpoint?.replyFormat),
@@ -79,18 +82,24 @@ export class QueueAccess {
   }
 
   /** Resolves once the broker has confirmed. */
-  async send(message: WireMessage): Promise<void> {
-    const { broker, destination, subscriptions } = this.access;
+  async send(bare: WireMessage): Promise<void> {
+    const { broker, destination, subscriptions, sending } = this.access;
+    checkSending(sending, { ...this.access, purpose: 'to' });
     await (this.declaring ??= Promise.all(subscriptions.map((copy) => broker.declare(copy))));
-    await broker.send(destination, message);
+    const { message, options } = posted(bare, destination, sending.fixed, Date.now());
+    await broker.send(destination, message, options);
   }
 
   /** Throws the responder's error. The body is undefined if its route ended with no result. */
   async request(submission: Submission, timeout: number): Promise<Shown> {
-    const { requester, destination, replyCodec } = this.access;
-    if (isTopic(destination) && destination.kind === 'topic')
-      throw new ConfigError('A request needs one responder, so it cannot go to a topic');
-    const reply = await requester.request(destination, await this.encode(submission), timeout);
+    const { requester, destination, sending, replyCodec } = this.access;
+    checkSending(sending, { ...this.access, purpose: 'request' });
+    const { message } = posted(await this.encode(submission), destination, sending.fixed, Date.now());
+    const reply = await requester.request(destination, message, timeout);
+    if (reply.headers[HEADER.reply] === 'rejected')
+      throw new Reject(
+        `'${destination.name}' rejected the request: ${messageOf(reply.headers[HEADER.error])}`,
+      );
     const { headers, body } = await readReply(
       { ...reply, contentType: undefined },
       destination.name,
@@ -125,8 +134,7 @@ export class QueueAccess {
     }
   }
 
-  async encode(submission: Submission): Promise<WireMessage> {
-    const { destination, codec } = this.access;
-    return stamped(await encode(submission, codec), destination, submission);
+  encode(submission: Submission): Promise<WireMessage> {
+    return encode(submission, this.access.codec);
   }
 }

@@ -55,7 +55,7 @@ export const gather: Pattern<'gather'> = async ({ id: step, batch: name, options
   const every = Math.ceil(Math.min(5000, idle / 4));
 
   const tick = async (): Promise<number> => {
-    const backlog = (await outbox.count()).open > 0 && (await hasBacklog());
+    const backlog = (await outbox.count()).open > 0 && (await hasBacklog(every));
     return outbox.tick({ idle, patience: Math.max(patience, idle), longestStep: 2 * every, backlog });
   };
   const describe = (group: FinishedGroup) => {

@@ -28,8 +28,8 @@ export interface Toolkit {
   run(work: Work, processor: Processor): MaybePromise<void>;
   /** The batches whose gather lies behind this step's endpoint. */
   batchesBehind(step: Step): ReadonlySet<string>;
-  /** Makes the check for whether anything waits between the batch's split and its gather. */
-  backlogCheck(batch: string): () => Promise<boolean>;
+  /** Makes the check for whether anything waits between the batch's split and its gather. It may miss what is younger than `grace`. */
+  backlogCheck(batch: string): (grace: number) => Promise<boolean>;
   observeGroups(step: string, counts: GroupCounts): void;
 }
 

@@ -7,7 +7,12 @@ export const request: Pattern<'request'> = async ({ id, endpoint }, next, tools)
   return async (exchange) => {
     exchange.step = id;
     const { message, context } = exchange;
-    const output = { id: tools.outputId(exchange), message, contentType: contentTypeOf(exchange) };
+    const output = {
+      id: tools.outputId(exchange),
+      message,
+      contentType: contentTypeOf(exchange),
+      original: exchange.original,
+    };
     const { body, headers } = await target.request(output, context);
     exchange.assertLive();
     exchange.message = { ...message, body, headers: { ...message.headers, ...headers } };

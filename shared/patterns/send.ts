@@ -22,6 +22,7 @@ export async function send(
       id: tools.outputId(exchange),
       message: exchange.message,
       contentType: contentTypeOf(exchange),
+      original: exchange.original,
       batches: carriesPart ? exchange.batches : undefined,
       replyAddress,
     };

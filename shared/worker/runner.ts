@@ -97,7 +97,7 @@ export class Runner {
     const id = this.setup.outputId(unit);
     await (ended || message.body === undefined
       ? caller.answerNothing(id)
-      : caller.answer({ id, message, contentType: contentTypeOf(unit) }));
+      : caller.answer({ id, message, contentType: contentTypeOf(unit), original: unit.original }));
   }
 
   private expire(unit: Unit): MaybePromise<void> {

@@ -27,6 +27,7 @@ export class Unit implements Exchange {
   readonly startedAt = performance.now();
   /** Its place among the runner's units. */
   slot = -1;
+  private firstBody: unknown;
   private givenUp: Error | undefined;
   private controller: AbortController | undefined;
   private stopWaiting: ((reason: Error) => void) | undefined;
@@ -51,6 +52,10 @@ export class Unit implements Exchange {
     return this.givenUp === undefined;
   }
 
+  get original(): Exchange['original'] {
+    return this.message.body === this.firstBody ? this.work.original : undefined;
+  }
+
   get signal(): AbortSignal {
     this.controller ??= new AbortController();
     if (this.givenUp) this.controller.abort(this.givenUp);
@@ -65,6 +70,7 @@ export class Unit implements Exchange {
     const { id, contentType } = this.work;
     const { headers, properties } = this.message;
     this.message = { id, body, headers, properties };
+    this.firstBody = body;
     if (contentType && body instanceof Uint8Array) this.encoded = { body, contentType };
   }
 

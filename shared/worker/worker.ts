@@ -37,10 +37,11 @@ export class Worker {
   private stopping: Promise<void> | undefined;
   private started = false;
 
-  /** Throws if the fleet's batches cannot work. */
+  /** Throws if the fleet's batches or priorities cannot work. */
   constructor(private readonly options: WorkerOptions) {
     const { fleet, settings, log, observer, clock = systemClock, stages = fleet.routes } = options;
     const graph = (this.graph = new FleetGraph(fleet, settings, options.servers.kind));
+    graph.checkPriorities();
     const connections = (this.connections = new Connections({ ...options, clock }));
     const environment = { graph, plan: new BatchPlan(graph), connections, clock, log, observer };
     this.stages = stages.map((route) => new Stage(route, environment));

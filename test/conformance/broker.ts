@@ -201,6 +201,14 @@ export function brokerConformance(
       expect(again.numbers()).toEqual([2, 6, 7, 8, 9, 10]);
     });
 
+    it('tells a message that waits from one that has only just been taken', async () => {
+      const { broker, queue } = await setUp(1);
+      await until(() => broker.hasWaiting(queue, 50));
+      await (await hold(broker, queue)).take(1);
+      await until(async () => !(await broker.hasWaiting(queue, 600_000)));
+      expect(await broker.hasWaiting(queue, 0)).toBe(!has('counts'));
+    });
+
     it('shares a queue among consumers, each message to one', async () => {
       const { broker, queue } = await setUp();
       const consumers = [await hold(await connect(), queue, 10), await hold(await connect(), queue, 10)];
@@ -243,10 +251,9 @@ export function brokerConformance(
     );
 
     it('takes one message at a time, and returns it if it is not acknowledged', async () => {
-      const { broker, queue, settlesAt } = await setUp(2);
+      const { broker, queue } = await setUp(2);
       const taker = await connect();
       await (await taker.take(queue))?.ackAndWait();
-      await settlesAt(1);
       expect(await taker.take(queue)).toMatchObject({ message: { id: 'm1' }, redelivered: false });
       expect(await taker.take(queue)).toBeUndefined();
       await taker.close();

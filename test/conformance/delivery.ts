@@ -57,6 +57,30 @@ export function deliveryConformance({ name, servers, lacks }: Subject): void {
       expect(JSON.stringify(rig.logs)).not.toContain('secret');
     });
 
+    it('sends an untouched body on byte for byte, and one that was changed in place as it is now', async () => {
+      const rig = await createRig(servers());
+      await rig.start([
+        route('bridge')
+          .from<any>('queue:in', { concurrency: 1 })
+          .tap(({ body }) => body.change && (body.change = 2))
+          .to('queue:out'),
+      ]);
+      const sent = [
+        {
+          body: Buffer.from('{ "id": 9007199254740993, "amount": 10.10 }'),
+          contentType: 'application/vnd.shop+json',
+        },
+        { body: Buffer.from('"text"'), contentType: 'application/json' },
+        { body: Buffer.from([0xe9]), contentType: 'text/csv; charset=latin1' },
+      ];
+      for (const { body, contentType } of sent) await rig.send('in', body, { contentType });
+      await rig.send('in', Buffer.from('{ "change": 1 }'));
+      expect(await (await rig.listen('out', { decode: false })).take(4)).toMatchObject([
+        ...sent,
+        { body: Buffer.from('{"change":2}') },
+      ]);
+    });
+
     it('lets nobody wait behind a message that waits to retry', async () => {
       const rig = await createRig(servers());
       const work = route('work')

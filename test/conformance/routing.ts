@@ -67,6 +67,19 @@ export function routingConformance({ name, servers, lacks }: Subject): void {
       expect([calm.mock.calls.length, failing.mock.calls.length]).toEqual([1, 2]);
     });
 
+    it('runs a message that is sent straight to a copy, and keeps one with no key from a pattern', async () => {
+      const rig = await createRig(servers());
+      await rig.start([route('read').from(events, { keys: 'a.*', concurrency: 1 }).to('queue:out')]);
+      const whole = { ...rig.spec('events'), kind: 'topic' as const };
+      const copy = { ...rig.spec('events.test.read'), subscription: { topic: whole, keys: ['a.*'] } };
+      for (const [to, text] of [
+        [whole, '"foreign"'],
+        [copy, '"replayed"'],
+      ] as const)
+        await rig.broker.send(to, { id: text, body: Buffer.from(text), headers: {} });
+      expect(bodies(await (await rig.listen('out')).take(1))).toEqual(['replayed']);
+    });
+
     it('stops running what matches a pattern that the route has dropped, and takes a message that nobody wants', async () => {
       const rig = await createRig(servers());
       const routes = (keys: string) => [publisher, route('read').from(events, { keys }).to('queue:out')];

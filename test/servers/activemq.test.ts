@@ -1,5 +1,5 @@
 import { route } from 'drover';
-import { afterAll, beforeAll, describe, expect, inject, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, inject, it, vi } from 'vitest';
 import { drain, hold, numbered } from '../conformance/broker.ts';
 import { range, unique } from '../support/basics.ts';
 import { drover } from '../support/cli.ts';
@@ -140,6 +140,28 @@ describe('on an ActiveMQ with no scheduler, and a small frame size', () => {
     expect(runs.map(([body]) => body)).toEqual([1, 2, 1]);
     expect(runs[2]![1] - runs[0]![1]).toBeGreaterThanOrEqual(1490);
     expect(rig.logs.filter(({ msg }) => msg.includes('has no scheduler'))).toHaveLength(2);
+  });
+
+  it('a batch waits for a retry that is parked while its stage is down', async () => {
+    const rig = await createRig(servers());
+    const work = vi.fn().mockRejectedValueOnce(new Error('once'));
+    const routes = [
+      route('split')
+        .from('queue:in')
+        .split(() => [1], { batch: 'b' })
+        .to('queue:work'),
+      route('work').from('queue:work').retry({ delay: 1000 }).tap(work).to('queue:join'),
+      route('join').from('queue:join').gather('b', { idle: 1000 }).to('queue:out'),
+    ];
+    const [out, worker] = [await rig.listen('out'), await rig.start(routes, { only: ['work'] })];
+    await rig.start(routes, { only: ['split', 'join'] });
+    await rig.send('in', 1);
+    await until(() => rig.count('retried') === 1);
+    await worker.stop();
+    const pastIdle = Date.now() + 7000;
+    await until(() => out.received.length > 0 || Date.now() > pastIdle);
+    await rig.start(routes, { only: ['work'] });
+    expect(await out.take(1)).toMatchObject([{ body: { completedBy: 'batch' } }]);
   });
 
   it('a route that delays its messages is refused', async () => {

@@ -90,7 +90,7 @@ it.each(['rabbitmq', 'activemq', 'bullmq'])(
   'the CLI publishes to a topic on %s by name, and browses a copy',
   async (name) => {
     const { run } = await createDeployment(() => ['--fleet=test/fixtures/fleet.ts'], { DROVER_BROKER: name });
-    expect(await run(['publish', `${name}:topic:news`, '--key=eu.fr', '--body=1'])).toMatchObject({
+    expect(await run(['publish', `${name}:topic:news?key=eu.fr&expiresIn=1h`, '--body=1'])).toMatchObject({
       code: 0,
       stderr: '',
     });
@@ -99,6 +99,9 @@ it.each(['rabbitmq', 'activemq', 'bullmq'])(
       stderr: expect.stringContaining("copy of it: 'news.fixture.read'"),
     });
     const { stdout } = await run(['browse', 'news.fixture.read', '--json']);
-    expect(JSON.parse(stdout)).toMatchObject({ headers: { drover_key: 'eu.fr' }, body: 1 });
+    expect(JSON.parse(stdout)).toMatchObject({
+      headers: { drover_key: 'eu.fr', drover_expires: expect.any(Number) },
+      body: 1,
+    });
   },
 );

@@ -73,6 +73,21 @@ describe('plain BullMQ', () => {
     expect([reply!.data, notesOf(reply!).correlationId]).toEqual([42, 'c']);
   });
 
+  it("fails a flow's parent whose child has failed, with no run of the stage", async () => {
+    const { rig, queue, work, options, closed } = await setUp();
+    const seen = vi.fn();
+    work('pay', () => Promise.reject(new Error('declined')));
+    await rig.start([route('a').from('queue:ship').tap(seen)]);
+    await closed(new FlowProducer(options)).add({
+      name: 'ship',
+      queueName: `${rig.prefix}ship`,
+      children: [{ name: 'pay', queueName: `${rig.prefix}pay`, opts: { failParentOnFailure: true } }],
+    });
+    const ship = queue('ship');
+    await until(async () => (await ship.getFailedCount()) === 1);
+    expect(seen).not.toHaveBeenCalled();
+  });
+
   it('keeps its schedulers, flows and pauses when a stage does the work', async () => {
     const { rig, queue, work, options, closed } = await setUp();
     const seen = vi.fn();

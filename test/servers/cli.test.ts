@@ -72,7 +72,11 @@ describe('request', () => {
       { headers: { a: '1' }, body: 'Hej Ada' },
     ]);
     expect(await ask('{"name":"nobody"}')).toMatchObject({ code: 0, stdout: '' });
-    expect(await ask('{}')).toEqual({ code: 1, stdout: '', stderr: 'drover: No name\n' });
+    expect(await ask('{}')).toEqual({
+      code: 1,
+      stdout: '',
+      stderr: expect.stringMatching(/^drover: '.*greet' rejected the request: No name\n$/),
+    });
     expect(await run(['request', 'silent', '--body', '1', '--timeout', '50ms'])).toMatchObject({
       code: 1,
       stderr: expect.stringContaining('within 50ms'),

@@ -1,7 +1,7 @@
 // These stop and starve RabbitMQ, so they have a node of their own.
 import { route } from 'drover';
 import { afterAll, beforeAll, describe, expect, it } from 'vitest';
-import { numbered } from '../conformance/broker.ts';
+import { drain, numbered } from '../conformance/broker.ts';
 import { range, unique } from '../support/basics.ts';
 import { connectRabbit, realServers } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
@@ -49,6 +49,25 @@ describe('when RabbitMQ', () => {
     expect(await rig.depth('in.dead')).toBe(0);
     await until(() => worker.connections.requests.pending === 0);
   }, 240_000);
+
+  it('is down while a delay or a retry falls due, both come afterwards', async () => {
+    const [broker, queue] = [
+      await connectRabbit({ url: rabbit.url }),
+      { name: unique(), type: 'quorum' as const },
+    ];
+    await broker.declare(queue, { retryAfter: 1000, delay: 1 });
+    // It also gives the new queues time to reach the disk: a kill just after making one can break it.
+    await broker.send(queue, numbered(2), { delay: 4000 });
+    const numbers = await drain(broker, queue, 1);
+    await Promise.all([
+      broker.send(queue, numbered(0), { retryAfter: 1000 }),
+      broker.send(queue, numbered(1), { delay: 1600 }),
+    ]);
+    await rabbit.kill();
+    await rabbit.start();
+    await until(() => numbers.includes(0) && numbers.includes(1));
+    expect(new Set(numbers).size).toBe(3);
+  });
 
   it('refuses a message as too large, that one is rejected and others go on', async () => {
     const rig = await createRig(servers());

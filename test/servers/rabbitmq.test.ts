@@ -272,7 +272,7 @@ it('a topic whose exchange is deleted is made again, with the copies that its se
   expect(await (await rig.listen('out')).take(1)).toMatchObject([{ body: 1 }]);
 });
 
-it('a delayed message whose queue has gone is kept, and holds up no other', async () => {
+it('a delayed message whose queue is gone holds up no other, and arrives when it can', async () => {
   const [broker, channel, gone, queue] = [
     await connectRabbit(),
     await foreignChannel(),
@@ -284,5 +284,5 @@ it('a delayed message whose queue has gone is kept, and holds up no other', asyn
   await Promise.all(range(100).map((number) => broker.send(gone, numbered(number), { delay: 50 })));
   await broker.send(queue, numbered(7), { delay: 50 });
   expect(await drain(broker, queue, 1)).toEqual([7]);
-  await until(async () => (await channel.checkQueue('drover.delay.unrouted')).messageCount === 100);
+  expect(new Set(await drain(broker, gone, 100)).size).toBe(100);
 });

@@ -7,6 +7,7 @@ import {
   type Consumer,
   type Delivery,
   type Destination,
+  isSuspectQueue,
   isTopic,
   type QueueSpec,
   type ReplyListener,
@@ -17,11 +18,11 @@ import {
 import { type Lacks, requireCapability } from '../capabilities.ts';
 import { StandingConsumer } from '../standing-consumer.ts';
 import { browseFrames } from './browse.ts';
-import { BrokerError } from './connection.ts';
+import { BrokerError } from './errors.ts';
 import { stompDialer, type StompSession } from './dial.ts';
 import { Feed } from './feed.ts';
 import { fromStomp } from './mapping.ts';
-import { RetryReturner } from './parked-retries.ts';
+import { parkingOf, RetryReturner } from './parked-retries.ts';
 import { makeCopy, NO_SCHEDULER, Publisher } from './publisher.ts';
 import { OWN_INBOX, Requests } from './requests.ts';
 import { Taker } from './taker.ts';
@@ -113,18 +114,26 @@ export class ActiveMqBroker implements Broker {
         `${queue.name}\n${queue.selector ?? ''}`,
         () => new Taker(session, queue),
       );
-      return taker.take(async () => (await this.depth(queue, 1)) === 0, deadline);
+      // A message that is on its way to the taker must count too.
+      const count = () =>
+        session.dialect.name === 'artemis' ? this.askArtemis(queue, 'messageCount') : this.count(queue, 1);
+      return taker.take(async () => (await count()) === 0, deadline);
     });
   }
 
-  depth(queue: QueueSpec, enough = MOST_COUNTED): Promise<number> {
-    return this.read(queue, async (session) => {
-      if (session.dialect.name === 'artemis') return this.askArtemis(queue, 'messageCount');
-      const frames = browseFrames(session, queue, { limit: enough, patience: this.link.callTimeout });
-      let count = 0;
-      while (!(await frames.next()).done) count++;
-      return count;
-    });
+  depth(queue: QueueSpec): Promise<number> {
+    return this.count(queue, MOST_COUNTED);
+  }
+
+  async hasWaiting(queue: QueueSpec, grace: number): Promise<boolean> {
+    // Only its own consumers return a parked retry, so with none running it waits there.
+    const places = this.lacks.delay && !isSuspectQueue(queue) ? [queue, parkingOf(queue)] : [queue];
+    const old = grace > 0 ? `JMSTimestamp < ${Date.now() - grace}` : undefined;
+    for (const place of places) {
+      const selector = old && queue.selector ? `(${queue.selector}) AND ${old}` : (old ?? queue.selector);
+      if ((await this.count({ ...place, selector }, 1)) > 0) return true;
+    }
+    return false;
   }
 
   consumers(queue: QueueSpec): Promise<number | undefined> {
@@ -163,9 +172,26 @@ export class ActiveMqBroker implements Broker {
     return entryOf(this.watchedRetries, queue.name, () => {
       if (this.lacks.delay && this.watchedRetries.size === 0)
         this.options.log.warn(
-          `${NO_SCHEDULER}. Until then, retries wait in QUEUE.retry, and workers return them`,
+          `${NO_SCHEDULER}. Until then, retries wait in QUEUE.retry.parked, and workers return them`,
         );
       return this.returner.watch(queue);
+    });
+  }
+
+  /** Artemis counts with no regard to a selector. */
+  private count(queue: QueueSpec, most: number): Promise<number> {
+    return this.read(queue, async (session) => {
+      if (session.dialect.name === 'artemis') {
+        const asked = ['messageCount', 'deliveringCount', 'scheduledCount'].map((each) =>
+          this.askArtemis(queue, each),
+        );
+        const [all = 0, running = 0, delayed = 0] = await Promise.all(asked);
+        return Math.max(0, all - running - delayed);
+      }
+      const frames = browseFrames(session, queue, { limit: most, patience: this.link.callTimeout });
+      let count = 0;
+      while (!(await frames.next()).done) count++;
+      return count;
     });
   }
 

@@ -1,8 +1,8 @@
-import { Bell, systemClock } from '../../core/clock.ts';
-import { Unavailable } from '../../core/errors.ts';
+import { Bell, systemClock, within } from '../../core/clock.ts';
+import { ignore, Unavailable } from '../../core/errors.ts';
 import { Fifo } from '../../core/fifo.ts';
 import type { QueueSpec } from '../broker.ts';
-import { outage } from './connection.ts';
+import { outage } from './errors.ts';
 import type { StompSession } from './dial.ts';
 import { type Frame, headerLines } from './frames.ts';
 
@@ -32,17 +32,22 @@ export async function* browseFrames(
     }
   };
 
+  let last: Frame | undefined;
   try {
     for (let shown = 1; ; shown++) {
-      const frame = await next();
+      const frame = (last = await next());
       // A message can have a header of that name too, but never this id.
       if (frame.headers.browser === 'end' && frame.headers['message-id'] === '0') return;
       yield frame;
       if (shown >= limit) return;
       // For a browser, this only asks for more.
       connection.write('ACK', headerLines({ id: frame.headers.ack }));
+      last = undefined;
     }
   } finally {
-    unsubscribe();
+    await within(systemClock, patience, unsubscribe());
+    // Classic would keep each unacknowledged one in memory until the connection ends. A newer one has let go, and objects.
+    for (const id of [last, ...unshown.toArray()].flatMap((frame) => frame?.headers.ack ?? []))
+      connection.call('ACK', headerLines({ id }), Infinity).catch(ignore);
   }
 }

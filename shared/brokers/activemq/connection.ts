@@ -2,34 +2,25 @@ import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
 import stompit from 'stompit';
 import { systemClock, within } from '../../core/clock.ts';
-import { ConfigError, DroverError, ignore, messageOf, Unavailable } from '../../core/errors.ts';
+import { ConfigError, DroverError, ignore, messageOf } from '../../core/errors.ts';
+import { once } from '../../core/maybe-async.ts';
 import { coalesceWrites } from '../../core/sockets.ts';
 import { explainTlsFailure } from '../../core/tls.ts';
-import { type Frame, type FrameHeaders, headerLines, mendParser, whenRead } from './frames.ts';
+import { BrokerError, outage, Overdue } from './errors.ts';
+import { type Frame, type FrameHeaders, headerLines, whenRead } from './frames.ts';
+import { type Identity, mendParser } from './parser.ts';
+import { readOptions } from './url.ts';
 import { acknowledgePromptly, openSocket } from './socket.ts';
 
-const HEARTBEAT_SECONDS = 10;
 const CONNECT_TIMEOUT = 5000;
 const CLOSE_TIMEOUT = 2000;
 const OVERDUE_CHECK = 250;
 
-/** The broker's answer to a frame that it will not act on. */
-export class BrokerError extends Unavailable {
-  constructor({ headers, body }: Frame) {
-    // Classic's body is a Java stack trace, whose first line says more than the header. Artemis may quote the message.
-    const [, kind, detail] = /^[\w.]+\.(\w+Exception): (.*)/.exec(body.toString()) ?? [];
-    const text = kind ? `${kind}: ${detail ?? ''}` : (headers.message ?? 'it gave no reason');
-    super(text.replace(/\w*Message\[.*/s, '').trim());
-  }
-
-  /** The login lacks a permission. */
-  get forbidden(): boolean {
-    return /not authorized|does not have permission/.test(this.message);
-  }
+interface Listener {
+  /** Its messages stay with the broker until they are acknowledged. */
+  readonly consumes: boolean;
+  receive(frame: Frame): void;
 }
-
-/** The broker has not answered a call by its deadline. */
-export class Overdue extends Error {}
 
 interface Call {
   readonly madeAt: number;
@@ -45,18 +36,21 @@ interface Call {
 export class StompConnection {
   /** Why it ended. */
   endedBy: Error | undefined;
+  private readonly socket: Socket;
   private readonly client: stompit.Client;
   private readonly calls = new Map<string, Call>();
-  private readonly listeners = new Map<string, (frame: Frame) => void>();
+  private readonly listeners = new Map<string, Listener>();
   private readonly endListeners: ((cause: Error) => void)[] = [];
   private readonly watch: NodeJS.Timeout;
   private lastId = 0;
   private reached = false;
+  private unreadable: Error | undefined;
 
   private constructor(
-    private readonly socket: Socket,
+    url: URL,
     private readonly heartbeat: number,
   ) {
+    const socket = (this.socket = openSocket(url));
     coalesceWrites(socket.setNoDelay(true));
     this.client = new stompit.Client(socket, {
       heartbeatDelayMargin: 1.5 * heartbeat,
@@ -65,18 +59,16 @@ export class StompConnection {
       maxLineLength: Infinity,
       maxHeaders: Infinity,
     });
-    mendParser(this.client);
+    mendParser(this.client, this.onUnreadable);
     this.client.on('error', (error: Error) => this.end(error));
     socket.on('connect', () => (this.reached = true));
     socket.on('close', () => this.end(new Error('the connection was closed')));
-    this.watch = setInterval(this.endIfOverdue, OVERDUE_CHECK).unref();
+    // After the socket has been read, so that a blocked event loop is not taken for a silent broker.
+    this.watch = setInterval(() => setImmediate(this.endIfOverdue), OVERDUE_CHECK).unref();
   }
 
   static async open(url: URL): Promise<StompConnection> {
-    const heartbeat = 1000 * Number(url.searchParams.get('heartbeat') ?? HEARTBEAT_SECONDS);
-    if (!Number.isInteger(heartbeat / 1000) || heartbeat < 1000)
-      throw new ConfigError('its heartbeat must be a whole number of seconds, 1 or more');
-    const connection = new StompConnection(openSocket(url), heartbeat);
+    const connection = new StompConnection(url, readOptions(url).heartbeat);
     try {
       if (await within(systemClock, CONNECT_TIMEOUT, connection.logIn(url))) return connection;
       throw new Error('it does not answer');
@@ -111,7 +103,7 @@ export class StompConnection {
 
   /** Nothing answers it. After the end it does nothing. */
   write(command: string, lines: string, body?: Uint8Array): void {
-    if (this.endedBy) return;
+    if (!this.socket.writable) return;
     if (!body?.length) return void this.socket.write(`${command}\n${lines}\n\0`);
     this.socket.write(`${command}\n${lines}\n`);
     this.socket.write(body);
@@ -128,23 +120,24 @@ export class StompConnection {
     });
   }
 
-  /** Resolves, once the broker has confirmed, to the function that unsubscribes. */
+  /** Resolves, once the broker has confirmed, to the function that unsubscribes. Until that has, messages still come. */
   async subscribe(
     headers: FrameHeaders,
     deadline: number,
-    listener: (frame: Frame) => void,
-  ): Promise<() => void> {
+    receive: (frame: Frame) => void,
+  ): Promise<() => Promise<void>> {
     const id = this.nextId();
-    this.listeners.set(id, listener);
+    this.listeners.set(id, { receive, consumes: headers.ack !== undefined && !headers.browser });
     try {
       await this.call('SUBSCRIBE', headerLines({ ...headers, id }), deadline);
     } catch (error) {
       this.listeners.delete(id);
       throw error;
     }
-    return () => {
-      if (this.listeners.delete(id)) this.write('UNSUBSCRIBE', `id:${id}\n`);
-    };
+    return once(async () => {
+      await this.call('UNSUBSCRIBE', `id:${id}\n`, Infinity).catch(ignore);
+      this.listeners.delete(id);
+    });
   }
 
   /** The receipt shows that the broker has acted on all that was written. */
@@ -180,7 +173,27 @@ export class StompConnection {
   }
 
   private readonly onMessage = (frame: Frame): void => {
-    this.listeners.get(frame.headers.subscription ?? '')?.(frame);
+    this.listeners.get(frame.headers.subscription ?? '')?.receive(frame);
+  };
+
+  /** It would come again on every connection. Refusing it makes the broker keep it whole, in its own dead-letter queue. */
+  private readonly onUnreadable = ({
+    ack = '',
+    subscription = '',
+    destination,
+    'message-id': id,
+  }: Identity): void => {
+    const refused = this.listeners.get(subscription)?.consumes;
+    const what = `STOMP cannot carry the message ${id ?? ''} of ${destination ?? 'a queue'}`.replaceAll(
+      '\\c',
+      ':',
+    );
+    if (refused) this.write('NACK', `id:${ack}\n`);
+    // The broker closes its end once it has read this. Closing first could lose what it has not read.
+    this.write('DISCONNECT', '');
+    this.socket.unpipe().resume().end();
+    this.unreadable = new Error(refused ? `${what}, so it is left to ActiveMQ's dead-letter queue` : what);
+    setTimeout(() => this.end(new Error('no answer in time')), CLOSE_TIMEOUT).unref();
   };
 
   private readonly onReceipt = (frame: Frame): void => {
@@ -206,8 +219,9 @@ export class StompConnection {
       this.end(new Overdue('no answer in time'));
   };
 
-  private end(cause: Error): void {
+  private end(lastCause: Error): void {
     if (this.endedBy) return;
+    const cause = this.unreadable ?? lastCause;
     this.endedBy = cause;
     clearInterval(this.watch);
     this.client.destroy();
@@ -216,8 +230,3 @@ export class StompConnection {
     this.calls.clear();
   }
 }
-
-export const outage = (cause: Error): Unavailable =>
-  cause instanceof BrokerError
-    ? cause
-    : new Unavailable(`The connection to ActiveMQ ended: ${messageOf(cause)}`, { cause });

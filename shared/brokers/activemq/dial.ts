@@ -1,6 +1,7 @@
 import type { Dialer, LinkOptions } from '../../core/link.ts';
-import { BrokerError, StompConnection } from './connection.ts';
+import { StompConnection } from './connection.ts';
 import { type Dialect, dialectOf } from './dialects.ts';
+import { BrokerError } from './errors.ts';
 
 export interface StompSession {
   readonly connection: StompConnection;
@@ -16,6 +17,7 @@ export function stompDialer<Extra>(
   return {
     server: 'ActiveMQ',
     protocols: ['stomp:', 'stomp+ssl:', 'stomps:'],
+    hint: 'Use its STOMP port, usually 61613, and not the tcp:// one of JMS clients',
 
     async connect(url, lost) {
       const connection = await StompConnection.open(url);

@@ -79,7 +79,6 @@ const ARTEMIS: Dialect = {
     ...NO_EXCHANGES,
     browse: 'Artemis cannot browse over STOMP. Its web console can',
     absence: 'Artemis cannot browse over STOMP',
-    counts: 'Artemis counts the messages that are delayed or being worked on too',
     prefetch: 'Artemis limits a consumer in bytes',
   },
   sendTo(to) {

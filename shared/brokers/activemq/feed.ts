@@ -1,4 +1,5 @@
 import { ignore } from '../../core/errors.ts';
+import { HEADER } from '../../core/headers.ts';
 import type { Delivery, QueueSpec, WireMessage } from '../broker.ts';
 import type { StompSession } from './dial.ts';
 import { type Frame, headerLines } from './frames.ts';
@@ -8,7 +9,7 @@ const ACK_TIMEOUT = 30_000;
 
 /** One STOMP subscription, for the life of its connection. */
 export class Feed {
-  private unsubscribe: (() => void) | undefined;
+  private unsubscribe: (() => Promise<void>) | undefined;
   private unsettled = 0;
   private cancelled = false;
 
@@ -21,11 +22,15 @@ export class Feed {
     deliver: (delivery: Delivery) => void,
   ): Promise<Feed> {
     const feed = new Feed(session);
-    const headers = session.dialect.readFrom(queue, prefetch);
-    feed.unsubscribe = await session.connection.subscribe(headers, deadline, (frame) => {
+    const { connection, dialect } = session;
+    const topic = queue.subscription && dialect.sendTo(queue.subscription.topic).destination;
+    feed.unsubscribe = await connection.subscribe(dialect.readFrom(queue, prefetch), deadline, (frame) => {
       if (feed.cancelled) return;
       feed.unsettled++;
-      deliver(new StompDelivery(feed, frame));
+      const from = frame.headers['original-destination'] ?? frame.headers.destination;
+      // What came through the topic has a key, if only the empty one.
+      const headers = topic && from === topic ? { [HEADER.key]: '', ...frame.headers } : frame.headers;
+      deliver(new StompDelivery(feed, { ...frame, headers }));
     });
     return feed;
   }
@@ -37,16 +42,16 @@ export class Feed {
   /** Unsubscribing would take back what is being worked on, so it waits for that. Later arrivals go back unseen. */
   cancel(): void {
     this.cancelled = true;
-    if (this.unsettled === 0) this.unsubscribe?.();
+    if (this.unsettled === 0) void this.unsubscribe?.();
   }
 
-  /** There is no NACK: Classic would dead-letter the message or drop it. */
+  /** A failed message is acknowledged too: after a NACK, Classic would dead-letter it or drop it. */
   settle(id: string | undefined, wait: boolean): Promise<void> | undefined {
     const { connection } = this.session;
     const lines = headerLines({ id });
     const receipt = wait ? connection.call('ACK', lines, Date.now() + ACK_TIMEOUT).catch(ignore) : undefined;
     if (!wait) connection.write('ACK', lines);
-    if (--this.unsettled === 0 && this.cancelled) this.unsubscribe?.();
+    if (--this.unsettled === 0 && this.cancelled) void this.unsubscribe?.();
     return receipt;
   }
 }

@@ -1,5 +1,4 @@
-import type { Client, IncomingFrame } from 'stompit';
-import { ESCAPE_PREFIX } from '../../core/headers.ts';
+import type { IncomingFrame } from 'stompit';
 
 export type FrameHeaders = Record<string, string | number | boolean | undefined>;
 
@@ -35,20 +34,5 @@ export function whenRead(use: (frame: Frame) => void): (frame: IncomingFrame) =>
     const chunks: Buffer[] = [];
     frame.on('data', (chunk: Buffer) => chunks.push(chunk));
     frame.on('end', () => use({ headers: frame.headers, body: Buffer.concat(chunks) }));
-  };
-}
-
-/**
- * Mends two faults of stompit 1.0.0's parser. It decodes each network packet by itself, which spoils a character
- * that lies across two. And it keeps headers in a plain object, where two names throw or vanish.
- */
-export function mendParser({ _incoming: parser }: Client): void {
-  const readLine = parser._parseLine.bind(parser);
-  parser._lineStringEncoding = 'latin1';
-  parser._parseLine = () => {
-    const bytes = readLine();
-    if (!bytes) return bytes;
-    const line = /[\x80-\xff]/.test(bytes) ? Buffer.from(bytes, 'latin1').toString() : bytes;
-    return /^(hasOwnProperty|__proto__):/.test(line) ? ESCAPE_PREFIX + line : line;
   };
 }

@@ -1,4 +1,4 @@
-// On a broker with no scheduler, a retry waits in the queue QUEUE.retry, and the queue's consumers bring it back.
+// On a broker with no scheduler, a retry waits in the queue QUEUE.retry.parked, and the queue's consumers bring it back.
 import { systemClock } from '../../core/clock.ts';
 import type { Logger } from '../../core/context.ts';
 import { messageOf } from '../../core/errors.ts';
@@ -11,7 +11,10 @@ const ONLY_DUE = new Set([DUE]);
 const MOST_WATCHED = 1000;
 const RESEND_PAUSE = 1000;
 
-export const parkingOf = ({ name }: Destination): QueueSpec => ({ name: `${name}.retry`, type: 'quorum' });
+export const parkingOf = ({ name }: Destination): QueueSpec => ({
+  name: `${name}.retry.parked`,
+  type: 'quorum',
+});
 
 export function parkedRetry(queue: Destination, message: WireMessage, wait: number) {
   const headers = { ...message.headers, [DUE]: Date.now() + wait };

@@ -2,7 +2,7 @@ import { ignore, messageOf, tooLarge, Unavailable } from '../../core/errors.ts';
 import { EMPTY } from '../../core/message.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
 import type { Destination, QueueSpec, SendOptions, WireMessage } from '../broker.ts';
-import { BrokerError, Overdue } from './connection.ts';
+import { BrokerError, Overdue } from './errors.ts';
 import { stompDialer, type StompSession } from './dial.ts';
 import { Inbox } from './inbox.ts';
 import { toStomp } from './mapping.ts';
@@ -115,5 +115,5 @@ export async function makeCopy(
     deadline,
     ignore,
   );
-  unsubscribe();
+  void unsubscribe();
 }

@@ -1,7 +1,7 @@
 import { messageOf, Unavailable } from '../../core/errors.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
 import type { Destination, ReplyListener, WireMessage } from '../broker.ts';
-import { BrokerError } from './connection.ts';
+import { BrokerError } from './errors.ts';
 import { stompDialer, type StompSession } from './dial.ts';
 import { Inbox } from './inbox.ts';
 import { fromStomp, toStomp } from './mapping.ts';

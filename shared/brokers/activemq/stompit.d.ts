@@ -19,7 +19,11 @@ declare module 'stompit' {
     constructor(socket: Socket, options: ClientOptions);
     /** Those of the CONNECTED frame. */
     readonly headers: Record<string, string | undefined>;
-    readonly _incoming: { _lineStringEncoding: BufferEncoding; _parseLine(): string | null };
+    readonly _incoming: EventEmitter & {
+      _lineStringEncoding: BufferEncoding;
+      _parse: () => void;
+      _parseLine(): string | null;
+    };
     connect(headers: Record<string, string | undefined>): void;
     setCommandHandler(command: string, handler: (frame: IncomingFrame) => void): void;
     destroy(error?: Error): void;

@@ -1,6 +1,7 @@
 import type { StompSession } from './dial.ts';
 import type { Inbox } from './inbox.ts';
 import { toJavaText } from './java-text.ts';
+import { readOptions } from './url.ts';
 
 /** What a broker does not announce, and a version number would not settle. */
 export interface Traits {
@@ -29,6 +30,6 @@ export async function findTraits(
   );
   return {
     hasScheduler: !headers.delayed || 'scheduledJobId' in headers,
-    javaText: body.equals(SAMPLE) && url.searchParams.get('text') !== 'utf8',
+    javaText: body.equals(SAMPLE) && readOptions(url).text === 'auto',
   };
 }

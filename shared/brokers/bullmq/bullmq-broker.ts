@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { systemClock, within } from '../../core/clock.ts';
 import { DroverError, ignore, Unavailable } from '../../core/errors.ts';
 import { freshId } from '../../core/ids.ts';
@@ -30,6 +31,7 @@ import { bind, subscribersOf } from './topics.ts';
 const REPLY_CHANNEL = 'drover:reply:';
 /** Every queue has this field, which bounds its stream of events. The value is BullMQ's default. */
 const [EVENTS_FIELD, MOST_EVENTS] = ['opts.maxLenEvents', 10_000];
+const COUNT_ABANDONED = readFileSync(new URL('count-abandoned.lua', import.meta.url), 'utf8');
 const PAGE = 100;
 const FLUSH_TIMEOUT = 2000;
 
@@ -37,7 +39,6 @@ export class BullMqBroker implements Broker {
   readonly lacks: Lacks = {
     ...NO_SELECTORS,
     ...NO_EXCHANGES,
-    counts: 'BullMQ cannot tell a running job from an abandoned one',
     handBack: 'BullMQ waits for their locks to run out',
   };
   private readonly link: Link<BullSession>;
@@ -111,11 +112,22 @@ export class BullMqBroker implements Broker {
   /** With no consumer running, nobody moves an abandoned job or a due one back, so they count too. */
   depth({ name }: QueueSpec): Promise<number> {
     return this.call(async (session) => {
-      const counts = await session
-        .queue(name)
-        .getCounts(['waiting', 'prioritized', 'active', 'delayed'], Date.now());
-      return sum(counts);
+      const backend = session.queue(name);
+      const abandoned = await session.redis.eval(
+        COUNT_ABANDONED,
+        1,
+        backend.toKey('active'),
+        backend.toKey(''),
+      );
+      return sum([
+        Number(abandoned),
+        ...(await backend.getCounts(['waiting', 'prioritized', 'delayed'], Date.now())),
+      ]);
     });
+  }
+
+  async hasWaiting(queue: QueueSpec): Promise<boolean> {
+    return (await this.depth(queue)) > 0;
   }
 
   consumers({ name }: QueueSpec): Promise<number | undefined> {

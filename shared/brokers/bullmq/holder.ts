@@ -40,6 +40,22 @@ export class Holder {
     const [job, id, limitedFor, delayedUntil] = found as [JobJson | null, string, number?, number?];
     if (!job) return { nextAt: limitedFor ? Date.now() + limitedFor : delayedUntil || Infinity };
     if (job.repeatJobKey) await this.scheduleNext(job, id);
+    if (job.deferredFailure) {
+      // BullMQ has already decided that it fails, as a flow's parent does when a child has.
+      const { opts, deferredFailure } = job;
+      await this.backend.moveToFailed(
+        { id, opts } as MinimalJob,
+        deferredFailure,
+        opts.removeOnFail ?? false,
+        this.token,
+        false,
+      );
+      this.log.warn(
+        { messageId: id },
+        `BullMQ fails a job of '${this.name}' without a run: ${messageOf(deferredFailure)}`,
+      );
+      return { nextAt: 0 };
+    }
     // It is here again if its lock ran out unnoticed.
     this.held.get(id)?.revoke();
     const delivery = new JobDelivery(this, job, id);

@@ -93,6 +93,10 @@ export class MemoryBroker implements Broker {
     return Promise.resolve(this.server.queue(name).ready.length);
   }
 
+  async hasWaiting(queue: QueueSpec): Promise<boolean> {
+    return (await this.depth(queue)) > 0;
+  }
+
   consumers({ name }: QueueSpec): Promise<number> {
     return Promise.resolve(this.server.queue(name).subscribers.size);
   }

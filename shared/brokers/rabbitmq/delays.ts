@@ -1,16 +1,15 @@
 // RabbitMQ can hold messages only for the fixed time of a queue. So any delay is made of powers of two: a message
 // passes a chain of levels, longest first, and waits at those that its headers name. All fleets of a vhost share them.
 import type { ChannelModel } from 'amqplib';
-import type { Headers } from '../../core/message.ts';
 import { type Destination, isTopic, LONGEST_DELAY } from '../broker.ts';
 import { withChannel } from './dial.ts';
 import { ensureQueue, holdingQueue, rabbitQueue } from './queues.ts';
 
-export const DELAY_PREFIX = 'drover.delay.';
+const DELAY_PREFIX = 'drover.delay.';
 const SHORTEST = 50;
 const LEVELS = Array.from({ length: Math.ceil(Math.log2(LONGEST_DELAY / SHORTEST)) }, (_, level) => level);
 const DUE = `${DELAY_PREFIX}due`;
-/** Keeps what has nowhere to go when it is due. Otherwise it would block its level for everyone. */
+/** Keeps a message whose last queue has been deleted. Otherwise it would block its level for everyone. */
 const UNROUTED = `${DELAY_PREFIX}unrouted`;
 const NOWHERE = `${DELAY_PREFIX}nowhere`;
 const NOTE = 'drover_delay_';
@@ -26,10 +25,6 @@ export function delayRoute(destination: Destination, delay: number): { exchange:
   const stops = LEVELS.filter((level) => (steps >> level) & 1);
   const notes = Object.fromEntries(stops.map((level) => [`${NOTE}${level}`, true]));
   return { exchange: nameOf(stops.at(-1) ?? -1), notes: { ...notes, ...addressOf(destination) } };
-}
-
-export function withoutDelayNotes(headers: Headers): Headers {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith(NOTE)));
 }
 
 /** From the end of the chain, so that every part leads somewhere once it exists. */
@@ -49,11 +44,19 @@ export function declareDelayLevels(model: ChannelModel): Promise<void> {
   });
 }
 
+/**
+ * Each destination has a last queue of its own. That outlives the destination, and if the destination is full or
+ * gone, it holds up nobody else's messages.
+ */
 export function bindToDelayLevels(model: ChannelModel, destination: Destination): Promise<void> {
-  const [{ name }, address] = [destination, addressOf(destination)];
+  const { name } = destination;
+  const last = isTopic(destination)
+    ? holdingQueue(`${DELAY_PREFIX}topic.${name}`, 1, name)
+    : holdingQueue(`${DELAY_PREFIX}queue.${name}`, 1, '', name);
   return withChannel(model, async (channel) => {
-    if (isTopic(destination)) await channel.bindExchange(name, DUE, '', address);
-    // A key that nobody subscribes to must still reach some queue, or its level would try it for ever.
-    await channel.bindQueue(isTopic(destination) ? NOWHERE : name, DUE, '', address);
+    await ensureQueue(model, last);
+    await channel.bindQueue(last.name, DUE, '', addressOf(destination));
+    // A key that nobody subscribes to must still reach some queue, or it would be tried for ever.
+    if (isTopic(destination)) await channel.bindQueue(NOWHERE, name, '#');
   });
 }

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { type Channel, type ChannelModel, connect } from 'amqplib';
 import { systemClock, within } from '../../core/clock.ts';
-import { ignore, messageOf } from '../../core/errors.ts';
+import { ConfigError, ignore, messageOf } from '../../core/errors.ts';
 import type { Dialer } from '../../core/link.ts';
 import { coalesceWrites } from '../../core/sockets.ts';
 import { tlsOptions } from '../../core/tls.ts';
@@ -25,6 +25,8 @@ export function rabbitDialer<Session extends { readonly model: ChannelModel }>(
     async connect(url, lost) {
       const target = new URL(url);
       if (!target.searchParams.has('heartbeat')) target.searchParams.set('heartbeat', HEARTBEAT_SECONDS);
+      if (!/^\d+$/.test(target.searchParams.get('heartbeat') ?? ''))
+        throw new ConfigError('its heartbeat must be a whole number of seconds');
       const model = await connect(target.href, {
         ...tlsOptions(url),
         noDelay: true,

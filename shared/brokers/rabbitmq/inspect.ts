@@ -7,7 +7,7 @@ import { DELIVERY_LIMIT, QUEUE_ARGUMENTS } from './queues.ts';
 /** What happens to a message of this queue when a consumer hands it back. */
 export type Inspection =
   | { readonly verdict: 'safe'; readonly type: 'quorum' | 'classic' }
-  | { readonly verdict: 'harmful' | 'unknown'; readonly reason: string };
+  | { readonly verdict: 'harmful' | 'unknown'; readonly reason: string; readonly tooNew?: true };
 
 export interface Management {
   readonly url: string;
@@ -82,7 +82,11 @@ async function askManagement({ url, vhost }: Management, name: string, major: nu
 
   const policy = details.effective_policy_definition;
   if (!policy)
-    return { verdict: 'unknown', reason: 'it is so new that RabbitMQ does not show its policy yet' };
+    return {
+      verdict: 'unknown',
+      reason: 'it is so new that RabbitMQ does not show its policy yet',
+      tooNew: true,
+    };
   const limits = [
     details.arguments['x-delivery-limit'],
     Array.isArray(policy) ? undefined : policy['delivery-limit'],

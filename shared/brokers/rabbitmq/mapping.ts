@@ -3,14 +3,13 @@ import { ESCAPE_PREFIX, HEADER } from '../../core/headers.ts';
 import { EMPTY, type Headers, type HeaderValue } from '../../core/message.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
-import { DELAY_PREFIX, withoutDelayNotes } from './delays.ts';
 
 /** RabbitMQ's direct reply-to: no queue, and tied to the channel that sent the request. */
 export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
 
-/** Written by RabbitMQ about one hop, and taken off on receipt. */
+/** Written by RabbitMQ, or for it, about one hop, and taken off on receipt. */
 const BROKER_NOTES =
-  /^x-(death|(first|last)-death-(queue|reason|exchange)|delivery-count|acquired-count|stream-offset)$/;
+  /^(x-(death|(first|last)-death-(queue|reason|exchange)|delivery-count|acquired-count|stream-offset)|drover_delay_\w+)$/;
 /** RabbitMQ or one of its plugins would act on these. */
 const INSTRUCTIONS = /^(CC|BCC|x-delay|x-deduplication-header|x-stream-filter-value)$/;
 
@@ -52,9 +51,7 @@ export function toAmqp(message: WireMessage, mandatory: boolean, expiration?: nu
 
 /** The routing key of a message that came through an exchange is kept as a header, so that its copies have it too. */
 function withKey(headers: Headers, { exchange, routingKey }: AmqpMessage['fields']): Headers {
-  if (!exchange) return headers;
-  if (exchange.startsWith(DELAY_PREFIX)) return withoutDelayNotes(headers);
-  return routingKey ? { ...headers, [HEADER.key]: routingKey } : headers;
+  return exchange ? { ...headers, [HEADER.key]: routingKey } : headers;
 }
 
 /** Most messages need no translation, and are passed as they are. */

@@ -137,7 +137,7 @@ export class RabbitMqBroker implements Broker {
       const inspection = await inspectQueue(session.model, queue.name, this.management(session)).catch(
         ignore,
       );
-      if (inspection && inspection.verdict !== 'safe') {
+      if (inspection && inspection.verdict !== 'safe' && !inspection.tooNew) {
         log.warn(`The queue '${queue.name}' could drop messages in a crash or outage: ${inspection.reason}`);
       }
     });
@@ -156,6 +156,10 @@ export class RabbitMqBroker implements Broker {
 
   async depth(queue: QueueSpec): Promise<number> {
     return (await this.measure(queue)).messageCount;
+  }
+
+  async hasWaiting(queue: QueueSpec): Promise<boolean> {
+    return (await this.depth(queue)) > 0;
   }
 
   async consumers(queue: QueueSpec): Promise<number> {

@@ -1,7 +1,7 @@
 import type { Options } from 'amqplib';
 import { DroverError, Unavailable } from '../../core/errors.ts';
 import { EMPTY } from '../../core/message.ts';
-import { type Destination, isTopic, type SendOptions, type WireMessage } from '../broker.ts';
+import { type Destination, isExchange, isTopic, type SendOptions, type WireMessage } from '../broker.ts';
 import { keyOf } from '../keys.ts';
 import { delayRoute } from './delays.ts';
 import { toAmqp } from './mapping.ts';
@@ -28,7 +28,7 @@ export function route(
 }
 
 export function unroutable(destination: Destination, { exchange, key }: Address): DroverError {
-  return isTopic(destination) && destination.kind === 'exchange'
+  return isExchange(destination)
     ? new DroverError('DROVER_UNROUTABLE', `The exchange '${exchange}' routes the key '${key}' to no queue`)
     : new Unavailable(`'${exchange || key}' was deleted while a message was on its way`);
 }

@@ -1,5 +1,6 @@
 import type { BrokerName } from '../../brokers/broker.ts';
 import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
+import { ConfigError } from '../../core/errors.ts';
 import type { Format } from '../../core/format.ts';
 import type { Untyped } from '../../core/message.ts';
 import { escapeAddress } from '../uri.ts';
@@ -16,6 +17,8 @@ function handle(
   format: Format | undefined,
   { broker, ...options }: HandleOptions,
 ) {
+  if (format && typeof format.open !== 'function')
+    throw new ConfigError(`${kind}('${name}') takes a format, or undefined, before its options`);
   const uri = `${broker ? `${broker}:` : ''}${kind}:${escapeAddress(name)}`;
   return toEndpoint({ uri, options: {}, format }, options);
 }

@@ -1,6 +1,5 @@
-import { type Broker, type Destination, isTopic } from '../../brokers/broker.ts';
 import { requireCapability } from '../../brokers/capabilities.ts';
-import type { Endpoint, Purpose } from '../../core/endpoint.ts';
+import type { Endpoint } from '../../core/endpoint.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { openCodec } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
@@ -9,7 +8,7 @@ import type { Scheme } from '../scheme.ts';
 import { deadQueueOf } from './names.ts';
 import { sourceOptions } from './options.ts';
 import { readBy, sentTo } from './places.ts';
-import { readSending, type Sending } from './postage.ts';
+import { checkSending, readSending } from './postage.ts';
 import { QueueSource } from './source.ts';
 import { QueueTarget } from './target.ts';
 
@@ -30,7 +29,7 @@ export const queueScheme: Scheme = {
     const codecs = await codecsOf(endpoint, services.settings);
     const broker = await services.broker(name);
     if (queue.selector) requireCapability(broker, 'selectors', location.label);
-    if (queue.subscription) checkExchange(queue.subscription.topic, broker, location.label);
+    if (queue.subscription?.topic.kind === 'exchange') requireCapability(broker, 'exchanges', location.label);
     const dead = deadQueueOf(queue.name);
     return new QueueSource(
       { kind: 'message', broker, queue, dead, concurrency, timeout, id, ...codecs },
@@ -42,8 +41,6 @@ export const queueScheme: Scheme = {
     const { label } = location;
     const sending = readSending(location);
     const { broker: name, destination } = sentTo(location, services.fleet);
-    const misuse = misuseOf(destination, sending, purpose);
-    if (misuse) throw new ConfigError(`${label} ${misuse}`);
     const codecs = await codecsOf(endpoint, services.settings);
 
     const broker = await services.broker(name);
@@ -52,35 +49,11 @@ export const queueScheme: Scheme = {
         `${label} is on another broker than the stage's source, where its reply address means nothing. Use request`,
       );
     }
-    checkExchange(destination, broker, label);
-    const delays = sending.stated.has('delay');
-    if (delays) requireCapability(broker, 'delay', label);
-    await broker.declare(destination, delays ? { delay: 1 } : undefined);
+    checkSending(sending, { broker, destination, purpose, label });
+    await broker.declare(destination, sending.stated.has('delay') ? { delay: 1 } : undefined);
     // So that a subscriber which has yet to start for the first time misses nothing.
     for (const copy of services.subscriptionsOf(endpoint)) await broker.declare(copy);
     const requester = await services.requester(name);
     return new QueueTarget({ ...sending, ...codecs, broker, requester, destination }, services);
   },
 };
-
-const isExchange = (to: Destination): boolean => isTopic(to) && to.kind === 'exchange';
-
-function checkExchange(destination: Destination, broker: Broker, label: string): void {
-  if (isExchange(destination)) requireCapability(broker, 'exchanges', label);
-}
-
-/** What no broker can do. It completes a sentence about the endpoint. */
-function misuseOf(to: Destination, { stated }: Sending, purpose: Purpose): string | undefined {
-  if (purpose !== 'to' && isTopic(to) && !isExchange(to))
-    return 'is a topic, and a request needs one responder. Use a queue';
-  if (purpose !== 'to' && (stated.has('delay') || stated.has('expiresIn')))
-    return 'takes requests here, which have a timeout in place of delay and expiresIn';
-  if (isExchange(to)) {
-    return stated.has('delay')
-      ? 'cannot have a delay, since nobody would learn if the exchange routed the message nowhere'
-      : undefined;
-  }
-  return stated.has('priority') && to.type !== 'priority'
-    ? "has a priority, so it needs type: 'priority', here and where it is read"
-    : undefined;
-}

@@ -1,4 +1,4 @@
-import type { QueueSpec } from '../../brokers/broker.ts';
+import { type QueueSpec, SUSPECT_SUFFIX } from '../../brokers/broker.ts';
 import { ConfigError } from '../../core/errors.ts';
 
 /** AMQP allows 255 bytes; the rest is for the suffixes. */
@@ -17,7 +17,7 @@ export const deadQueueOf = (name: string): QueueSpec => ({ name: `${name}.dead`,
 
 /** Holds a message that may be killing its process, while it is tried alone. Readers share it as they do the queue. */
 export const suspectQueueOf = ({ name, selector }: QueueSpec): QueueSpec => ({
-  name: `${name}.suspect`,
+  name: name + SUSPECT_SUFFIX,
   type: 'quorum',
   selector,
 });

@@ -27,7 +27,16 @@ export const readingOptions = z.object({
     .pipe(z.array(key, 'must be text or a list').min(1, 'must have a pattern').readonly())
     .optional(),
   /** For a queue on ActiveMQ: a JMS selector. Other messages stay for other readers. */
-  selector: z.string().trim().min(1, 'must not be empty').optional(),
+  selector: z
+    .string()
+    .trim()
+    .min(1, 'must not be empty')
+    // A retry is a copy. One that no longer matched would never be run.
+    .refine(
+      (selector) => !/\bJMS(?!(Type|Priority|CorrelationID)\b)/.test(selector.replace(/'[^']*'/g, '')),
+      "may use only headers that a retry keeps. Of JMS's own, those are JMSType, JMSPriority and JMSCorrelationID",
+    )
+    .optional(),
 });
 
 export const sourceOptions = z.object({
@@ -58,13 +67,13 @@ export const targetOptions = z.object({
   timeout: durationOption().default(20_000),
 });
 
-type PerMessage<Body, Value> = Value | Placeholder | Callback<Body, Value | undefined>;
+type PerMessage<Body, Value> = Value | Placeholder | Callback<Body, Value | null | undefined>;
 
 export type QueueOptions = z.input<typeof queueOptions>;
 
 export interface QueueTargetOptions<Body> extends QueueOptions {
   /** What a topic's subscribers choose by: words with dots between them. */
-  readonly key?: string | Callback<Body, string | undefined>;
+  readonly key?: string | Callback<Body, string | null | undefined>;
   /** From 0 to 9, highest first; 4 by default. It needs `type: 'priority'`. */
   readonly priority?: PerMessage<Body, number>;
   /** How long the broker holds the message back. */

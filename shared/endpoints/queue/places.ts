@@ -19,6 +19,8 @@ export function sentTo(location: Location, { prefix }: FleetNames): Place {
     if (!name) throw new ConfigError(`${location.label} names no exchange`);
     return { broker, destination: { kind, name, type } };
   }
+  if (kind === 'topic' && /[*#>]/.test(name))
+    throw new ConfigError(`${location.label} has a wildcard in its name. Patterns go in the option keys`);
   const spec = { name: queueName(prefix, name), type };
   return { broker, destination: kind === 'topic' ? { kind, ...spec } : spec };
 }
@@ -34,6 +36,13 @@ export function readBy(location: Location, fleet: FleetNames, stage: string): Pl
   if (selector) {
     throw new ConfigError(
       `${location.label} is a topic. What a selector left would stay in the stage's copy for ever: use keys`,
+    );
+  }
+  const mistaken =
+    destination.kind === 'topic' ? keys?.find((key) => /^$|[^.][*#]|[*#][^.]|(^|\.)>$/.test(key)) : undefined;
+  if (mistaken !== undefined) {
+    throw new ConfigError(
+      `${location.label} has the pattern '${mistaken}'. Between dots, * stands for one whole word, and # for any number`,
     );
   }
   const stem = destination.kind === 'topic' ? '' : fleet.prefix;

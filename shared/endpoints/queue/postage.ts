@@ -1,6 +1,17 @@
 import type { z } from 'zod';
+import {
+  type Broker,
+  type Destination,
+  isExchange,
+  isTopic,
+  type SendOptions,
+  type WireMessage,
+} from '../../brokers/broker.ts';
+import { requireCapability } from '../../brokers/capabilities.ts';
 import type { Callback, Context } from '../../core/context.ts';
-import { invalid, messageOf } from '../../core/errors.ts';
+import type { Purpose } from '../../core/endpoint.ts';
+import { ConfigError, invalid, messageOf } from '../../core/errors.ts';
+import { HEADER } from '../../core/headers.ts';
 import type { MaybePromise } from '../../core/maybe-async.ts';
 import type { Message } from '../../core/message.ts';
 import { parseOptions } from '../../core/options.ts';
@@ -15,6 +26,8 @@ export interface Sending {
   readonly timeout: number;
   /** Those that are given, as a value or as a callback. */
   readonly stated: ReadonlySet<Name>;
+  /** Those that are given as a value. */
+  readonly fixed: Postage;
   /** A callback's wrong result rejects the message. */
   postageOf(message: Message, context: Context): MaybePromise<Postage>;
 }
@@ -31,7 +44,7 @@ export function readSending(location: Location): Sending {
   async function compute(message: Message, context: Context): Promise<Postage> {
     const results: Partial<Record<Name, unknown>> = {};
     for (const name of computed)
-      results[name] = await (given[name] as Callback<unknown, unknown>)(message, context);
+      results[name] = (await (given[name] as Callback<unknown, unknown>)(message, context)) ?? undefined;
     try {
       return { ...fixed, ...parseOptions(messageOptions, results, location.label) };
     } catch (error) {
@@ -40,7 +53,65 @@ export function readSending(location: Location): Sending {
   }
   return {
     timeout,
+    fixed,
     stated: new Set(NAMES.filter((name) => name in given)),
     postageOf: computed.length > 0 ? compute : () => fixed,
   };
+}
+
+/** Stated for every message of a priority queue, since brokers disagree on where one with none belongs. */
+const USUAL_PRIORITY = 4;
+
+/** The message and the options to send it with. */
+export function posted(
+  bare: WireMessage,
+  to: Destination,
+  { key, priority, delay = 0, expiresIn }: Postage,
+  now: number,
+): { message: WireMessage; options: SendOptions } {
+  const headers = {
+    ...bare.headers,
+    ...((key || isTopic(to)) && { [HEADER.key]: key ?? '' }),
+    ...(expiresIn && { [HEADER.expires]: now + delay + expiresIn }),
+  };
+  return {
+    message: {
+      ...bare,
+      headers,
+      priority: priority ?? (to.type === 'priority' ? USUAL_PRIORITY : undefined),
+    },
+    // A broker would count the delay as waiting.
+    options: delay ? { delay } : { expiresIn },
+  };
+}
+
+export function checkSending(
+  sending: Sending,
+  {
+    broker,
+    destination,
+    purpose,
+    label,
+  }: { broker: Broker; destination: Destination; purpose: Purpose; label: string },
+): void {
+  const misuse = misuseOf(destination, sending, purpose);
+  if (misuse) throw new ConfigError(`${label} ${misuse}`);
+  if (isExchange(destination)) requireCapability(broker, 'exchanges', label);
+  if (sending.stated.has('delay')) requireCapability(broker, 'delay', label);
+}
+
+/** What no broker can do. It completes a sentence about the endpoint. */
+function misuseOf(to: Destination, { stated }: Sending, purpose: Purpose): string | undefined {
+  if (purpose !== 'to' && isTopic(to) && !isExchange(to))
+    return 'is a topic, and a request needs one responder. Use a queue';
+  if (purpose !== 'to' && (stated.has('delay') || stated.has('expiresIn')))
+    return 'takes requests here, which have a timeout in place of delay and expiresIn';
+  if (isExchange(to)) {
+    return stated.has('delay')
+      ? 'cannot have a delay, since nobody would learn if the exchange routed the message nowhere'
+      : undefined;
+  }
+  return stated.has('priority') && to.type !== 'priority'
+    ? "has a priority, so it needs type: 'priority', here and where it is read"
+    : undefined;
 }

@@ -66,14 +66,15 @@ export class QueueSource implements Source {
   private async subscribe(intake: Intake): Promise<void> {
     const { broker, queue, dead } = this.reading;
     const { clock, log, retryDelays } = this.services;
-    const patrol = async (): Promise<void> => {
-      if ((await broker.depth(this.suspects, 1)) > 0) await intake.alone((run) => this.trySuspects(run));
+    // The grace keeps a suspect that another replica is trying from holding this one up.
+    const patrol = async (grace = SUSPECT_CHECK): Promise<void> => {
+      if (await broker.hasWaiting(this.suspects, grace)) await intake.alone((run) => this.trySuspects(run));
     };
     // Now, not at the first failure: a RabbitMQ that is killed while it makes a queue can be left with a broken one.
     await Promise.all([broker.declare(queue), broker.declare(dead)]);
     await Promise.all(retryDelays.map((retryAfter) => broker.declare(queue, { retryAfter })));
     // Before subscribing, so that a further crash marks no more neighbours.
-    await patrol();
+    await patrol(0);
     if (this.stopped) return;
     this.consumer = await broker.consume(queue, this.concurrency, (delivery) => {
       const task = delivery.redelivered ? this.suspect(delivery, intake) : this.run(delivery, intake);

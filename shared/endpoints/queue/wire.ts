@@ -1,14 +1,17 @@
-import type { Destination, WireMessage } from '../../brokers/broker.ts';
+import type { WireMessage } from '../../brokers/broker.ts';
 import { formatBatchStack } from '../../core/batch-stack.ts';
-import type { Output } from '../../core/endpoint.ts';
+import type { Original, Output } from '../../core/endpoint.ts';
+import { Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER, omitHeaders } from '../../core/headers.ts';
 import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
 import type { Headers } from '../../core/message.ts';
 import { pack } from '../../core/packing.ts';
+import { asBuffer } from '../../core/values.ts';
 import type { Failure } from '../../core/work.ts';
-import { encodeBody } from '../../formats/by-value.ts';
+import { decodeBody, encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
+import { jsonCodec } from '../../formats/json.ts';
 import { packedCodec } from '../../formats/packed.ts';
 
 const { attempt, batch, crashes, deadline, expires, reply } = HEADER;
@@ -45,30 +48,47 @@ export function toWire(output: Output, codec: Codec | undefined): MaybePromise<W
   if (replyAddress?.deadline) headers = { ...headers, [deadline]: replyAddress.deadline };
 
   return andThen(encodeBody(message.body, codec, output.contentType), ({ content, contentType }) =>
-    andThen(whole(content), (body) => ({
-      id,
-      body,
-      headers,
-      contentType,
-      replyTo: replyAddress?.replyTo,
-      correlationId: replyAddress?.correlationId,
-    })),
+    andThen(whole(content), (body) => {
+      const original =
+        output.original && standsFor(output.original, message.body, codec, body)
+          ? output.original
+          : undefined;
+      return {
+        id,
+        body: original?.body ?? body,
+        headers,
+        contentType: codec ? contentType : (original?.contentType ?? contentType),
+        replyTo: replyAddress?.replyTo,
+        correlationId: replyAddress?.correlationId,
+      };
+    }),
   );
 }
 
-/** Stated for every message of a priority queue, since brokers disagree on where one with none belongs. */
-const USUAL_PRIORITY = 4;
-
-export function stamped(
-  message: WireMessage,
-  { type }: Destination,
-  { key, priority }: { key?: string | undefined; priority?: number | undefined },
-): WireMessage {
-  return {
-    ...message,
-    headers: key ? { ...message.headers, [HEADER.key]: key } : message.headers,
-    priority: priority ?? (type === 'priority' ? USUAL_PRIORITY : undefined),
-  };
+/**
+ * Whether the bytes that came say what `encoded` would. They are then the better ones: JSON keeps the digits that a
+ * double cannot hold, and text keeps its charset. It reads them again, since a callback may have changed the value in place.
+ */
+function standsFor(
+  original: Original,
+  value: unknown,
+  codec: Codec | undefined,
+  encoded: Uint8Array,
+): boolean {
+  if (value instanceof Uint8Array || (codec && codec.contentType !== jsonCodec.contentType)) return false;
+  if (original.contentType === packedCodec.contentType) return false;
+  // Nothing to gain, which is the usual case.
+  if (asBuffer(encoded).equals(original.body) && (codec || original.contentType === jsonCodec.contentType))
+    return false;
+  try {
+    const again = decodeBody(original.body, codec && jsonCodec, original.contentType);
+    return typeof value === 'string'
+      ? again === value
+      : JSON.stringify(again) === asBuffer(encoded).toString();
+  } catch (error) {
+    if (error instanceof Reject) return false;
+    throw error;
+  }
 }
 
 // Copies keep the original bytes and headers.

@@ -85,8 +85,13 @@ export class QueueWork implements Work {
   /** Some brokers deliver all of a topic, and all go on delivering by a pattern that the route has dropped. */
   get unwanted(): boolean {
     const { subscription } = this.reading.queue;
-    if (subscription?.topic.kind !== 'topic') return false;
+    // One with no key was sent straight to this copy.
+    if (subscription?.topic.kind !== 'topic' || !(HEADER.key in this.message.headers)) return false;
     return !subscription.keys.some((pattern) => matchesKey(pattern, keyOf(this.message)));
+  }
+
+  get original(): WireMessage {
+    return this.message;
   }
 
   get lost(): boolean {

@@ -22,7 +22,8 @@ export interface ClusterOptions extends Pick<ScalerSetup, 'activeMq'> {
 export function manifestsOf(graph: FleetGraph, options: ClusterOptions): object[] {
   const { fleet, settings, brokerKind } = graph;
   const { set = {}, profile, bullPrefix, fleetFile } = options;
-  // It throws for a fleet that no pod could start.
+  // These throw for a fleet that no pod could start.
+  graph.checkPriorities();
   new BatchPlan(graph);
   const plans = fleet.routes.map((route) => planStage(route, graph));
   for (const plan of plans) checkFolders(plan, fleetFile);

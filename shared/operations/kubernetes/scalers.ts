@@ -1,7 +1,7 @@
 // KEDA's scalers. Each counts the messages that are being worked on too, so a stage with one long job stays up.
 import { classicName } from '../../brokers/activemq/dialects.ts';
 import { parkingOf } from '../../brokers/activemq/parked-retries.ts';
-import type { BrokerName, QueueSpec } from '../../brokers/broker.ts';
+import { type BrokerName, isSuspectQueue, type QueueSpec } from '../../brokers/broker.ts';
 import { suspectQueueOf } from '../../endpoints/queue/names.ts';
 import type { Names } from './names.ts';
 import type { StagePlan } from './stage-plan.ts';
@@ -45,10 +45,7 @@ const SCALERS: Record<BrokerName, Scaler> = {
         destinationName: classicName(each).replace('/queue/', ''),
         targetQueueSize,
       });
-      return [
-        watch(queue, target),
-        ...(queue.name.endsWith('.suspect') ? [] : [watch(parkingOf(queue), WAKE_ONLY)]),
-      ];
+      return [watch(queue, target), ...(isSuspectQueue(queue) ? [] : [watch(parkingOf(queue), WAKE_ONLY)])];
     },
   },
   bullmq: {

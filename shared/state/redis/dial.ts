@@ -1,6 +1,6 @@
 import { Redis, ReplyError } from 'ioredis';
 import { systemClock, within } from '../../core/clock.ts';
-import { ignore, messageOf, Unavailable } from '../../core/errors.ts';
+import { ConfigError, ignore, messageOf, Unavailable } from '../../core/errors.ts';
 import type { Dialer, Link, LinkOptions } from '../../core/link.ts';
 import { coalesceWrites } from '../../core/sockets.ts';
 import { tlsOptions, usesTls } from '../../core/tls.ts';
@@ -14,6 +14,8 @@ export function redisDialer({ callTimeout = Infinity }: Pick<LinkOptions, 'callT
     protocols: ['redis:', 'rediss:'],
 
     async connect(url, lost) {
+      if (!/^(\/\d*)?$/.test(url.pathname))
+        throw new ConfigError('the path of its URL must be the number of a database');
       const tls = tlsOptions(url);
       // The link reconnects and the caller repeats, so the client itself queues and retries nothing.
       const redis = new Redis(url.href, {
@@ -31,7 +33,7 @@ export function redisDialer({ callTimeout = Infinity }: Pick<LinkOptions, 'callT
       try {
         // A server that is loading its data accepts the connection, and is ready only when it is done.
         if (!(await within(systemClock, CONNECT_TIMEOUT, redis.connect())))
-          throw new Error('it is not ready');
+          throw new Error(`it is not ready${usesTls(url) ? ', or that port does not speak TLS' : ''}`);
         // The client reports a database number that does not exist only as an event, and goes on with 0.
         if (cause !== undefined) throw new Error(messageOf(cause));
         const cluster = await redis.cluster('INFO').catch(ignore);
@@ -58,6 +60,7 @@ export function redisDialer({ callTimeout = Infinity }: Pick<LinkOptions, 'callT
       const text = messageOf(error);
       if (text.includes('WRONGPASS')) return 'the user name or password is wrong';
       if (text.includes('NOAUTH')) return 'it needs a password, as in redis://:PASSWORD@HOST';
+      if (text.includes('Unknown RESP type')) return 'that port does not speak the Redis protocol';
       return /NOPERM|DB index|Redis Cluster/.test(text) ? text : undefined;
     },
   };

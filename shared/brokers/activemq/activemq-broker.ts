@@ -19,6 +19,7 @@ import { type Lacks, requireCapability } from '../capabilities.ts';
 import { StandingConsumer } from '../standing-consumer.ts';
 import { browseFrames } from './browse.ts';
 import { BrokerError } from './errors.ts';
+import { Counter } from './counter.ts';
 import { stompDialer, type StompSession } from './dial.ts';
 import { Feed } from './feed.ts';
 import { fromStomp } from './mapping.ts';
@@ -30,7 +31,7 @@ import { Taker } from './taker.ts';
 /** Counting on Classic reads every message, so it stops here. */
 const MOST_COUNTED = 10_000;
 
-type Session = StompSession & { readonly takers: Map<string, Taker> };
+type Session = StompSession & { readonly takers: Map<string, Taker>; readonly counter: Counter };
 
 /** ActiveMQ Classic or Artemis, over STOMP. */
 export class ActiveMqBroker implements Broker {
@@ -45,9 +46,9 @@ export class ActiveMqBroker implements Broker {
 
   private constructor(private readonly options: LinkOptions) {
     this.returner = new RetryReturner(this, options.log);
-    const dialer = stompDialer(options, ({ connection }) => {
-      connection.onEnd(() => this.returner.forget());
-      return { takers: new Map<string, Taker>() };
+    const dialer = stompDialer(options, (session) => {
+      session.connection.onEnd(() => this.returner.forget());
+      return { takers: new Map<string, Taker>(), counter: new Counter(session, this.requests.link) };
     });
     this.link = new Link(dialer, options);
     this.publisher = new Publisher(options);
@@ -114,15 +115,12 @@ export class ActiveMqBroker implements Broker {
         `${queue.name}\n${queue.selector ?? ''}`,
         () => new Taker(session, queue),
       );
-      // A message that is on its way to the taker must count too.
-      const count = () =>
-        session.dialect.name === 'artemis' ? this.askArtemis(queue, 'messageCount') : this.count(queue, 1);
-      return taker.take(async () => (await count()) === 0, deadline);
+      return taker.take(() => session.counter.isEmpty(queue), deadline);
     });
   }
 
   depth(queue: QueueSpec): Promise<number> {
-    return this.count(queue, MOST_COUNTED);
+    return this.read(queue, ({ counter }) => counter.waiting(queue, MOST_COUNTED));
   }
 
   async hasWaiting(queue: QueueSpec, grace: number): Promise<boolean> {
@@ -131,15 +129,14 @@ export class ActiveMqBroker implements Broker {
     const old = grace > 0 ? `JMSTimestamp < ${Date.now() - grace}` : undefined;
     for (const place of places) {
       const selector = old && queue.selector ? `(${queue.selector}) AND ${old}` : (old ?? queue.selector);
-      if ((await this.count({ ...place, selector }, 1)) > 0) return true;
+      if ((await this.read(place, ({ counter }) => counter.waiting({ ...place, selector }, 1))) > 0)
+        return true;
     }
     return false;
   }
 
   consumers(queue: QueueSpec): Promise<number | undefined> {
-    return this.read(queue, async ({ dialect }) =>
-      dialect.name === 'artemis' ? this.askArtemis(queue, 'consumerCount') : undefined,
-    );
+    return this.read(queue, ({ counter }) => counter.consumers(queue));
   }
 
   async *browse(queue: QueueSpec, { limit }: BrowseOptions): AsyncGenerator<WireMessage, undefined> {
@@ -176,35 +173,6 @@ export class ActiveMqBroker implements Broker {
         );
       return this.returner.watch(queue);
     });
-  }
-
-  /** Artemis counts with no regard to a selector. */
-  private count(queue: QueueSpec, most: number): Promise<number> {
-    return this.read(queue, async (session) => {
-      if (session.dialect.name === 'artemis') {
-        const asked = ['messageCount', 'deliveringCount', 'scheduledCount'].map((each) =>
-          this.askArtemis(queue, each),
-        );
-        const [all = 0, running = 0, delayed = 0] = await Promise.all(asked);
-        return Math.max(0, all - running - delayed);
-      }
-      const frames = browseFrames(session, queue, { limit: most, patience: this.link.callTimeout });
-      let count = 0;
-      while (!(await frames.next()).done) count++;
-      return count;
-    });
-  }
-
-  /** A queue that is absent has no attributes, and so counts none. */
-  private async askArtemis({ name }: QueueSpec, attribute: string): Promise<number> {
-    const question = {
-      destination: 'activemq.management',
-      _AMQ_ResourceName: `queue.${name}`,
-      _AMQ_Attribute: attribute,
-    };
-    const deadline = Date.now() + this.link.callTimeout;
-    const { body } = await (await this.requests.link.session(deadline)).inbox.ask([question], deadline);
-    return Number(/^\[(\d+)\]$/.exec(body.toString())?.[1] ?? 0);
   }
 
   /** Waits out an outage, but not a refusal of the selector or of this login. */

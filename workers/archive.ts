@@ -19,7 +19,6 @@ const archives = file('{{out}}', {
 /** Writes each batch as one encrypted archive, and reports its summary. Its lines are streamed from Redis. */
 export const archive = route('archive')
   .from(priced)
-  .deploy({ maxReplicas: 3, backlog: 5000, cpu: '500m' })
   .gather('orders', { idle: '5m', stream: true })
   .setHeader('archive', ({ body, headers }) => archiveName(headers.drover_file_name as string, body))
   .map(async ({ body: orders }) => ({ orders, summary: await summarise(orders) }))

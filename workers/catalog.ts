@@ -14,7 +14,6 @@ const productNames = resource(async ({ read }) => {
 /** Answers requests for a product. A `Reject` reaches the caller as one, so an unknown product is not retried. */
 export const catalog = route('catalog')
   .from(products)
-  .deploy({ minReplicas: 2 })
   .uses(productNames)
   .map(({ body: { id } }, { use }) => {
     const name = use(productNames).get(id);

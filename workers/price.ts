@@ -5,7 +5,6 @@ import { lines, priced, products } from '../topology/queues.ts';
 /** Names and totals each line. One that fails its contract goes to `lines.dead`, and its batch is told. */
 export const price = route('price')
   .from(lines, { concurrency: 200 })
-  .deploy({ minReplicas: 0, maxReplicas: 20, backlog: 2000 })
   .retry({ attempts: 5, delay: '1s', backoff: 2 })
   .enrich(products, {
     request: ({ body }) => ({ id: body.productID }),

@@ -269,7 +269,7 @@ metadata:
 spec:
   scaleTargetRef:
     name: orders-catalog
-  minReplicaCount: 2
+  minReplicaCount: 1
   maxReplicaCount: 10
   pollingInterval: 10
   triggers:
@@ -400,26 +400,16 @@ metadata:
 spec:
   scaleTargetRef:
     name: orders-price
-  minReplicaCount: 0
-  maxReplicaCount: 20
+  minReplicaCount: 1
+  maxReplicaCount: 10
   pollingInterval: 10
-  initialCooldownPeriod: 300
   triggers:
     - type: rabbitmq
       metadata:
         protocol: http
         queueName: lines
         mode: QueueLength
-        value: "2000"
-        excludeUnacknowledged: "false"
-      authenticationRef:
-        name: orders-rabbitmq
-    - type: rabbitmq
-      metadata:
-        protocol: http
-        queueName: lines.suspect
-        mode: QueueLength
-        value: "1000000000"
+        value: "200"
         excludeUnacknowledged: "false"
       authenticationRef:
         name: orders-rabbitmq
@@ -499,7 +489,7 @@ spec:
             failureThreshold: 2
           resources:
             requests:
-              cpu: 500m
+              cpu: 250m
               memory: 512Mi
             limits:
               memory: 512Mi
@@ -548,7 +538,7 @@ spec:
   scaleTargetRef:
     name: orders-archive
   minReplicaCount: 1
-  maxReplicaCount: 3
+  maxReplicaCount: 10
   pollingInterval: 10
   triggers:
     - type: rabbitmq
@@ -556,7 +546,7 @@ spec:
         protocol: http
         queueName: priced
         mode: QueueLength
-        value: "5000"
+        value: "500"
         excludeUnacknowledged: "false"
       authenticationRef:
         name: orders-rabbitmq

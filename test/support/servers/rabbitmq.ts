@@ -41,6 +41,7 @@ export async function startRabbitMq(extraConfig: string[] = [], tls?: Certificat
     RABBITMQ_ENABLED_PLUGINS_FILE: join(folder, 'plugins'),
     RABBITMQ_MNESIA_BASE: join(folder, 'data'),
     RABBITMQ_LOG_BASE: join(folder, 'log'),
+    // A delayed message that could not be handed on is tried again after 5 seconds, not 3 minutes.
     RABBITMQ_SERVER_ADDITIONAL_ERL_ARGS:
       '-kernel inet_dist_use_interface {127,0,0,1} -start_epmd false -rabbit dead_letter_worker_publisher_confirm_timeout 5000',
   };

@@ -1,4 +1,4 @@
-import { DroverError } from '../core/errors.ts';
+import { DroverError, Unavailable } from '../core/errors.ts';
 import type { Headers } from '../core/message.ts';
 import type { Lacks } from './capabilities.ts';
 
@@ -95,6 +95,10 @@ export interface BrowseOptions {
   /** Look even if that could harm the queue. */
   readonly force?: boolean | undefined;
 }
+
+/** For `ReplyListener.lost`. */
+export const repliesLost = (server: string): Unavailable =>
+  new Unavailable(`The connection to ${server} ended before the reply came`);
 
 export const noSuchQueue = (name: string): DroverError =>
   new DroverError('DROVER_NO_QUEUE', `There is no queue named '${name}'`);

@@ -1,7 +1,7 @@
 import type { BatchStack } from './batch-stack.ts';
 import type { Context } from './context.ts';
 import type { MaybePromise } from './maybe-async.ts';
-import type { Original } from './endpoint.ts';
+import type { Original, Output, ReplyAddress } from './endpoint.ts';
 import type { Message } from './message.ts';
 import type { Caller } from './work.ts';
 
@@ -33,6 +33,14 @@ export interface Exchange {
 /** A step and all that follows it. It returns a promise only if something had to wait. */
 export type Processor = (exchange: Exchange) => MaybePromise<void>;
 
-export function contentTypeOf({ encoded, message }: Exchange): string | undefined {
-  return encoded && encoded.body === message.body ? encoded.contentType : undefined;
+/** The message as it leaves, with what is known of its body's bytes. */
+export function outputOf(
+  exchange: Exchange,
+  id: string,
+  batches?: BatchStack,
+  replyAddress?: ReplyAddress,
+): Output {
+  const { message, encoded, original } = exchange;
+  const contentType = encoded?.body === message.body ? encoded?.contentType : undefined;
+  return { id, message, contentType, original, batches, replyAddress };
 }

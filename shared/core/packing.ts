@@ -72,3 +72,12 @@ export function unpack(text: string, parse: (json: string) => unknown = JSON.par
   const value = parse(text);
   return text.includes(TAG) ? revive(value) : value;
 }
+
+/** For text that another client may have written. Undefined if it holds no value. */
+export function tryUnpack(text: string): unknown {
+  try {
+    return unpack(text);
+  } catch {
+    return undefined;
+  }
+}

@@ -9,8 +9,8 @@ export interface Location {
   /** The URI as it was written, for messages. */
   readonly label: string;
   address(): string;
-  /** All the options, or only the named one. */
-  options(only?: string): Record<string, unknown>;
+  /** All the options, or only the named ones. */
+  options(...only: string[]): Record<string, unknown>;
 }
 
 /** A name or path as the address part of a URI. */
@@ -45,9 +45,9 @@ export function locate({ uri, options: given }: Endpoint, settings: Settings): L
     scheme: scheme.toLowerCase(),
     label,
     address: () => read(address),
-    options(only) {
+    options(...only) {
       const wanted = ([name, value]: [string, unknown]): boolean =>
-        value !== undefined && (!only || name === only);
+        value !== undefined && (only.length === 0 || only.includes(name));
       const fill = (value: unknown): unknown => (typeof value === 'string' ? settings.fill(value) : value);
       return Object.fromEntries([
         ...[...pairs].filter(wanted).map(([name, value]) => [name, read(value)] as const),

@@ -7,6 +7,12 @@ import type { Place } from '../endpoints/scheme.ts';
 import { placeOf, queueReadBy } from '../endpoints/schemes.ts';
 import type { Fleet } from './fleet.ts';
 
+interface Use {
+  readonly route: RouteDefinition;
+  readonly endpoint: Endpoint;
+  readonly place: Place;
+}
+
 /** How the fleet's queues and topics join its stages. */
 export class FleetGraph {
   constructor(
@@ -41,33 +47,15 @@ export class FleetGraph {
   }
 
   /** The fleet's own description of a place, with its contracts. A stage's copy of a topic has the topic's. */
-  describe(wanted: Place): { endpoint: Endpoint; place: Place } | undefined {
-    const uses = this.fleet.routes
-      .flatMap((route) => {
-        return [
-          ...[route.from, ...targetsOf(route)].map((endpoint) => ({
-            endpoint,
-            place: this.placeOf(endpoint),
-          })),
-          { endpoint: route.from, place: this.queueReadBy(route) },
-        ];
-      })
-      .flatMap(({ endpoint, place }) =>
-        place && this.identityOf(place) === this.identityOf(wanted) ? { endpoint, place } : [],
-      );
+  describe(wanted: Place): Use | undefined {
+    const uses = this.uses().filter(({ place }) => this.identityOf(place) === this.identityOf(wanted));
     return uses.find(({ endpoint }) => endpoint.format ?? endpoint.replyFormat) ?? uses[0];
   }
 
   /** Whichever end made the queue would otherwise decide, and on some brokers only. */
   checkPriorities(): void {
-    const uses = this.fleet.routes.flatMap((route) =>
-      [route.from, ...targetsOf(route)].map((endpoint) => ({
-        route,
-        endpoint,
-        place: this.placeOf(endpoint),
-      })),
-    );
-    const hasPriorities = ({ place }: (typeof uses)[number]) => place?.destination.type === 'priority';
+    const uses = this.uses();
+    const hasPriorities = ({ place }: Use): boolean => place.destination.type === 'priority';
     const prioritised = new Set(uses.filter(hasPriorities).map(({ place }) => this.identityOf(place)));
     const odd = uses.find((use) => !hasPriorities(use) && prioritised.has(this.identityOf(use.place)));
     if (!odd) return;
@@ -90,6 +78,18 @@ export class FleetGraph {
     const later = stages.filter((stage) => asked.has(stage));
     if (later.length === stages.length) return [later];
     return [stages.filter((stage) => !asked.has(stage)), ...this.stopOrder(later)];
+  }
+
+  /** Every place that a route names, and then the queue that it reads, which for a topic is its own copy. */
+  private uses(): Use[] {
+    return this.fleet.routes.flatMap((route) => {
+      const use = (endpoint: Endpoint, place: Place | undefined) =>
+        place ? [{ route, endpoint, place }] : [];
+      const named = [route.from, ...targetsOf(route)].flatMap((endpoint) =>
+        use(endpoint, this.placeOf(endpoint)),
+      );
+      return [...named, ...use(route.from, this.queueReadBy(route))];
+    });
   }
 
   private identityOf(place: Place | undefined): string | undefined {

@@ -7,7 +7,6 @@ import {
   type QueueSpec,
   type WireMessage,
 } from '../brokers/broker.ts';
-import { requireCapability } from '../brokers/capabilities.ts';
 import type { Requester } from '../brokers/requester.ts';
 import { toEndpoint } from '../core/endpoint.ts';
 import { ConfigError, messageOf, Reject } from '../core/errors.ts';
@@ -119,7 +118,6 @@ export class QueueAccess {
         subscriptions.map(({ name }) => `'${name.slice(prefix.length)}'`).join(', ') || 'TOPIC.FLEET.STAGE';
       throw new ConfigError(`A topic holds no messages. Browse a stage's copy of it: ${copies}`);
     }
-    requireCapability(broker, 'browse', 'This');
     const messages = broker.browse(destination, options);
     try {
       for (;;) {

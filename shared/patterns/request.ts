@@ -1,4 +1,4 @@
-import { contentTypeOf } from '../core/exchange.ts';
+import { outputOf } from '../core/exchange.ts';
 import type { Pattern } from './pattern.ts';
 
 export const request: Pattern<'request'> = async ({ id, endpoint }, next, tools) => {
@@ -7,12 +7,7 @@ export const request: Pattern<'request'> = async ({ id, endpoint }, next, tools)
   return async (exchange) => {
     exchange.step = id;
     const { message, context } = exchange;
-    const output = {
-      id: tools.outputId(exchange),
-      message,
-      contentType: contentTypeOf(exchange),
-      original: exchange.original,
-    };
+    const output = outputOf(exchange, tools.outputId(exchange));
     const { body, headers } = await target.request(output, context);
     exchange.assertLive();
     exchange.message = { ...message, body, headers: { ...message.headers, ...headers } };

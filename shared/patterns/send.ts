@@ -1,5 +1,5 @@
 import { NO_BATCHES } from '../core/batch-stack.ts';
-import { contentTypeOf, type Processor } from '../core/exchange.ts';
+import { outputOf, type Processor } from '../core/exchange.ts';
 import type { Step } from '../core/steps.ts';
 import type { Toolkit } from './pattern.ts';
 
@@ -18,14 +18,8 @@ export async function send(
     const innermost = exchange.batches.at(-1);
     const carriesPart = innermost !== undefined && behind.has(innermost.name);
     const replyAddress = kind === 'forward' ? exchange.caller?.address : undefined;
-    const output = {
-      id: tools.outputId(exchange),
-      message: exchange.message,
-      contentType: contentTypeOf(exchange),
-      original: exchange.original,
-      batches: carriesPart ? exchange.batches : undefined,
-      replyAddress,
-    };
+    const batches = carriesPart ? exchange.batches : undefined;
+    const output = outputOf(exchange, tools.outputId(exchange), batches, replyAddress);
     return target.send(output, exchange.context).then(() => {
       exchange.assertLive();
       if (carriesPart) exchange.batches = NO_BATCHES;

@@ -1,6 +1,6 @@
 import { Bell } from '../core/clock.ts';
 import { codeOf, DroverError, framesOf, messageOf, Reject, Unavailable } from '../core/errors.ts';
-import { contentTypeOf, type Exchange, type Processor } from '../core/exchange.ts';
+import { type Exchange, outputOf, type Processor } from '../core/exchange.ts';
 import { HEADER } from '../core/headers.ts';
 import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
 import type { RetryPolicy } from '../core/retry-policy.ts';
@@ -97,7 +97,7 @@ export class Runner {
     const id = this.setup.outputId(unit);
     await (ended || message.body === undefined
       ? caller.answerNothing(id)
-      : caller.answer({ id, message, contentType: contentTypeOf(unit), original: unit.original }));
+      : caller.answer(outputOf(unit, id)));
   }
 
   private expire(unit: Unit): MaybePromise<void> {

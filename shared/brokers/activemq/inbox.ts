@@ -7,9 +7,7 @@ import { type Frame, type FrameHeaders, headerLines } from './frames.ts';
 /** A connection's temporary queue. It takes replies to requests, and answers to questions put to the broker. */
 export class Inbox {
   /** Goes before the correlation id of whatever is to come here. */
-  readonly tag = freshId()
-    .replace(/[^a-z0-9]/gi, '')
-    .slice(0, 12);
+  readonly tag = freshId().slice(0, 12);
   readonly address: string;
   onReply: ((frame: Frame, correlationId: string) => void) | undefined;
   private readonly questions = new Map<string, (answer: Frame) => void>();

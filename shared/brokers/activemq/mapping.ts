@@ -3,7 +3,7 @@ import { unescape } from 'node:querystring';
 import { tooLarge } from '../../core/errors.ts';
 import { ESCAPE_PREFIX, isHeaderValue } from '../../core/headers.ts';
 import type { Headers, HeaderValue } from '../../core/message.ts';
-import { pack, unpack } from '../../core/packing.ts';
+import { pack, tryUnpack } from '../../core/packing.ts';
 import { asBuffer } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
 import { type Frame, type FrameHeaders, headerLines } from './frames.ts';
@@ -101,12 +101,8 @@ function brokerIdOf(headers: Frame['headers']): string | undefined {
 
 /** A foreign client may have changed the value, and passed the list on. */
 function readTyped(text: string): HeaderValue {
-  try {
-    const value = unpack(text);
-    return isHeaderValue(value) ? value : text;
-  } catch {
-    return text;
-  }
+  const value = tryUnpack(text);
+  return isHeaderValue(value) ? value : text;
 }
 
 /** Only where the broker's decoding and encoding give the same bytes back. */

@@ -1,6 +1,6 @@
-import { messageOf, Unavailable } from '../../core/errors.ts';
+import { messageOf } from '../../core/errors.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
-import type { Destination, ReplyListener, WireMessage } from '../broker.ts';
+import { type Destination, repliesLost, type ReplyListener, type WireMessage } from '../broker.ts';
 import { BrokerError } from './errors.ts';
 import { stompDialer, type StompSession } from './dial.ts';
 import { Inbox } from './inbox.ts';
@@ -19,11 +19,7 @@ export class Requests {
     const dialer = stompDialer(options, async (session, deadline) => {
       const inbox = await Inbox.open(session, deadline);
       inbox.onReply = (frame, correlationId) => this.listener?.reply({ ...fromStomp(frame), correlationId });
-      session.connection.onEnd(() =>
-        this.listener?.lost(
-          new Unavailable(`The connection to ${this.link.label} ended before the reply came`),
-        ),
-      );
+      session.connection.onEnd(() => this.listener?.lost(repliesLost(this.link.label)));
       return { inbox, traits: await findTraits(session, inbox, deadline) };
     });
     this.link = new Link(dialer, options);

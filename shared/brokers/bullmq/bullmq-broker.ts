@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { systemClock, within } from '../../core/clock.ts';
-import { DroverError, ignore, Unavailable } from '../../core/errors.ts';
+import { DroverError, ignore } from '../../core/errors.ts';
 import { freshId } from '../../core/ids.ts';
 import { Link } from '../../core/link.ts';
 import { entryOf } from '../../core/values.ts';
@@ -14,6 +14,7 @@ import {
   isTopic,
   noSuchQueue,
   type QueueSpec,
+  repliesLost,
   type ReplyListener,
   type SendOptions,
   type WireMessage,
@@ -73,9 +74,10 @@ export class BullMqBroker implements Broker {
   }
 
   /** An expiry is left to the stage that reads the message, since BullMQ has none. */
-  send(destination: Destination, message: WireMessage, options?: SendOptions): Promise<void> {
+  async send(destination: Destination, message: WireMessage, options?: SendOptions): Promise<void> {
+    const carrier = toCarrier(message);
     const add = async (session: BullSession, { name, type }: QueueSpec): Promise<void> => {
-      const job = toJob(message, type === 'priority', options?.retryAfter ?? options?.delay);
+      const job = toJob(message, carrier, type === 'priority', options?.retryAfter ?? options?.delay);
       await session.queue(name).addJob(job, '');
     };
     return this.call(async (session) => {
@@ -113,16 +115,11 @@ export class BullMqBroker implements Broker {
   depth({ name }: QueueSpec): Promise<number> {
     return this.call(async (session) => {
       const backend = session.queue(name);
-      const abandoned = await session.redis.eval(
-        COUNT_ABANDONED,
-        1,
-        backend.toKey('active'),
-        backend.toKey(''),
-      );
-      return sum([
-        Number(abandoned),
-        ...(await backend.getCounts(['waiting', 'prioritized', 'delayed'], Date.now())),
+      const [abandoned, counts] = await Promise.all([
+        session.redis.eval(COUNT_ABANDONED, 1, backend.toKey('active'), backend.toKey('')),
+        backend.getCounts(['waiting', 'prioritized', 'delayed'], Date.now()),
       ]);
+      return Number(abandoned) + sum(counts);
     });
   }
 
@@ -197,11 +194,7 @@ export class BullMqBroker implements Broker {
         this.options.log.warn('A reply was dropped, since it is not JSON with the fields data and drover');
       }
     });
-    subscriber.on('end', () =>
-      this.replyListener?.lost(
-        new Unavailable(`The connection to ${this.link.label} ended before the reply came`),
-      ),
-    );
+    subscriber.on('end', () => this.replyListener?.lost(repliesLost(this.link.label)));
     await subscriber.subscribe(this.replyChannel);
   }
 

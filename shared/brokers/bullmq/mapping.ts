@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import type { JobJson, JobsOptions } from 'bullmq';
 import { HEADER, isHeaderValue } from '../../core/headers.ts';
 import { EMPTY } from '../../core/message.ts';
-import { pack, unpack } from '../../core/packing.ts';
+import { pack, tryUnpack } from '../../core/packing.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
 import { keyOf } from '../keys.ts';
@@ -52,8 +52,12 @@ export function fromCarrier({ data, drover }: Carrier): WireMessage {
   };
 }
 
-export function toJob(message: WireMessage, prioritised: boolean, delay = 0): JobJson {
-  const { data, drover } = toCarrier(message);
+export function toJob(
+  message: WireMessage,
+  { data, drover }: Carrier,
+  prioritised: boolean,
+  delay = 0,
+): JobJson {
   const priority = prioritised ? PRIORITY_MIRROR - (message.priority ?? 0) : undefined;
   // The message's id is not the job's: BullMQ would take a retry or a repeat for a duplicate, and drop it.
   const opts: JobsOptions & { drover: unknown } = {
@@ -89,21 +93,20 @@ function encodeBody(body: Buffer, contentType = ''): { data: string; encoding?: 
   if (!isUtf8(body) || !(isJson || /^text\/|[/+]xml\s*(;|$)/i.test(contentType)))
     return { data: `"${body.toString('base64')}"`, encoding: 'base64' };
   const text = body.toString();
-  return isJson && attempt(() => (JSON.parse(text), true))
-    ? { data: text }
-    : { data: JSON.stringify(text), encoding: 'text' };
+  return isJson && parses(text) ? { data: text } : { data: JSON.stringify(text), encoding: 'text' };
 }
 
 function readNotes(drover: unknown): Readonly<Record<string, unknown>> {
-  const notes = typeof drover === 'string' ? attempt(() => unpack(drover)) : drover;
+  const notes = typeof drover === 'string' ? tryUnpack(drover) : drover;
   return isPlainObject(notes) ? notes : EMPTY;
 }
 
-function attempt<T>(read: () => T): T | undefined {
+function parses(json: string): boolean {
   try {
-    return read();
+    JSON.parse(json);
+    return true;
   } catch {
-    return undefined;
+    return false;
   }
 }
 

@@ -35,7 +35,6 @@ export class BullSession {
       stalledInterval: STALLED_CHECK,
       // Drover counts crashes itself, and keeps what it gives up.
       maxStalledCount: Number.MAX_SAFE_INTEGER,
-      removeOnComplete: { count: 0 },
     };
     this.root = createRedisBackend('drover', this.options).on('error', ignore);
   }

@@ -4,7 +4,7 @@ import { ignore, messageOf, tooLarge, Unavailable } from '../../core/errors.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
 import { Roster } from '../../core/roster.ts';
 import { asBuffer } from '../../core/values.ts';
-import type { ReplyListener } from '../broker.ts';
+import { repliesLost, type ReplyListener } from '../broker.ts';
 import { rabbitDialer } from './dial.ts';
 import { DIRECT_REPLY_TO, fromAmqp } from './mapping.ts';
 
@@ -154,9 +154,7 @@ export class Publisher {
       lost(error);
     });
     channel.on('close', () => {
-      this.replyListener?.lost(
-        new Unavailable(`The connection to ${this.link.label} ended before the reply came`),
-      );
+      this.replyListener?.lost(repliesLost(this.link.label));
     });
     model.on('blocked', (reason: string) => {
       session.blockedBy = reason;

@@ -20,7 +20,7 @@ const folderOf = (location: Location): string => resolve(addressOf(location));
 export const fileScheme: Scheme = {
   folders(location, reading) {
     if (!reading) return [addressOf(location)];
-    const given = { ...location.options('move'), ...location.options('moveFailed') };
+    const given = location.options('move', 'moveFailed');
     const { move, moveFailed } = parseOptions(sourceOptions, given, location.label);
     return [addressOf(location), move, moveFailed];
   },

@@ -27,7 +27,7 @@ export function sentTo(location: Location, { prefix }: FleetNames): Place {
 
 export function readBy(location: Location, fleet: FleetNames, stage: string): Place<QueueSpec> {
   const { broker, destination } = sentTo(location, fleet);
-  const given = { ...location.options('keys'), ...location.options('selector') };
+  const given = location.options('keys', 'selector');
   const { keys, selector } = parseOptions(readingOptions, given, location.label);
   if (!isTopic(destination)) {
     if (keys) throw new ConfigError(`${location.label} is a queue, and only a topic has keys to choose by`);

@@ -107,7 +107,7 @@ it.each([
 
     const [executable = '', ...args] = command();
     const peer = spawn(executable, [...args, url(), rig.prefix, folder]);
-    onTestFinished(() => void peer.kill());
+    onTestFinished(() => void peer.kill('SIGKILL'));
     const output = { stdout: '', stderr: '' };
     for (const name of ['stdout', 'stderr'] as const)
       peer[name].setEncoding('utf8').on('data', (more: string) => (output[name] += more));

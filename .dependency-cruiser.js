@@ -1,6 +1,6 @@
 // Imports run one way: a folder may import only from the layers below its own.
 const LAYERS = [
-  ['cli', 'shared/testing'],
+  ['cli', 'shared/testing', 'shared/embed'],
   ['shared/operations', 'shared/worker'],
   ['shared/fleet'],
   ['shared/route'],

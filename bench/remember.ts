@@ -37,7 +37,7 @@ export async function benchRemember(): Promise<void> {
     const rows = [];
     for (const size of [1, 100]) {
       const groups = store.aggregates(`of-${size}`);
-      const add = () => groups.add({ key: 'key', messageId: freshId(), record: '[1]', last: false, size });
+      const add = () => groups.add({ key: 'key', messageId: freshId(), record: '[1]', size });
       rows.push({ pattern: `aggregate, groups of ${size}`, 'bytes per message': await measure(groups, add) });
     }
     const batches = store.batches('whole');

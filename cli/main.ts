@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
-import { DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts';
+import { ConfigErrors, DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts';
 import { printable } from '../shared/core/values.ts';
 import { browseCommand } from './browse.ts';
 import { demoCommand } from './demo.ts';
@@ -10,6 +10,8 @@ import { requestCommand } from './request.ts';
 import { runCommand } from './run.ts';
 import { addGlobalFlags } from './support/flags.ts';
 import { packageFile } from './support/package.ts';
+import { declaredSettings } from './support/project.ts';
+import { addSettingFlags } from './support/setting-flags.ts';
 import { upCommand } from './up.ts';
 
 const WRONG_USAGE = 2;
@@ -36,6 +38,7 @@ for (const add of [
 process.stdout.on('error', ignore);
 
 try {
+  await offerSettings(process.argv.slice(2));
   await program.parseAsync();
 } catch (error) {
   process.exitCode = report(error);
@@ -43,8 +46,28 @@ try {
 // A callback that ignored its signal may still hold the event loop open.
 process.stdout.write('', () => process.exit());
 
+/** Help is shown even if the fleet cannot be loaded. A command that needs it says why, in place of "unknown option". */
+async function offerSettings(args: string[]): Promise<void> {
+  const commands = program.commands.filter((command) => ['run', 'up'].includes(command.name()));
+  const verb = args.find((word) => program.commands.some((command) => command.name() === word));
+  if (verb ? !commands.some((command) => command.name() === verb) : args.includes('--version')) return;
+  try {
+    addSettingFlags(program, commands, await declaredSettings(args));
+  } catch (error) {
+    if (verb && !args.some((word) => ['--help', '-h', 'help'].includes(word))) throw error;
+  }
+}
+
 function report(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : WRONG_USAGE;
+  if (error instanceof ConfigErrors) {
+    console.error(
+      [`drover: ${error.heading}:`, ...error.problems.map((each) => printable(messageOf(each)))].join(
+        '\n  - ',
+      ),
+    );
+    return 1;
+  }
   const unexpected = error instanceof Error && !(error instanceof DroverError) && !('syscall' in error);
   console.error(`drover: ${unexpected ? redact(error.stack ?? error.message) : printable(messageOf(error))}`);
   return 1;

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { messageOf } from '../shared/core/errors.ts';
-import { selectStages } from '../shared/fleet/fleet.ts';
+import { stagesToStart } from '../shared/fleet/fleet.ts';
 import { addWorkerFlags, checkUsage, type WorkerFlags } from './support/flags.ts';
 import { openProject } from './support/project.ts';
 import { type ChildReport, SUPERVISED } from './support/replica.ts';
@@ -19,7 +19,8 @@ async function run(patterns: string[], _: unknown, command: Command): Promise<vo
   const flags = command.optsWithGlobals<WorkerFlags>();
   try {
     const project = await openProject(flags);
-    const stages = checkUsage(command, () => selectStages(project.fleet, patterns));
+    const stages = checkUsage(command, () => stagesToStart(project.fleet, patterns, project.settings));
+    if (stages.length === 0) command.error('error: all those stages start only when they are named');
     await serve(project, flags, { stages, stop, onReady: () => void tellParent({ ready: true }) });
   } catch (error) {
     // The parent says it once, however many replicas meet it.

@@ -1,8 +1,9 @@
 import type { Command } from 'commander';
 import { DEFAULT_DRAIN_TIMEOUT } from '../shared/core/deployment.ts';
 import { BatchPlan } from '../shared/fleet/batch-plan.ts';
-import { selectStages } from '../shared/fleet/fleet.ts';
+import { selectStages, startsByItself } from '../shared/fleet/fleet.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
+import { checkSettings } from '../shared/fleet/settings-check.ts';
 import {
   addWorkerFlags,
   checkUsage,
@@ -40,7 +41,9 @@ async function up(_: unknown, command: Command): Promise<void> {
   const stop = stopRequested();
   const flags = command.optsWithGlobals<UpFlags>();
   const project = await openProject(flags, { memoryByDefault: true });
-  const counts = new Map(project.fleet.routes.map((route) => [route, 1]));
+  const counts = new Map(
+    project.fleet.routes.map((route) => [route, Number(startsByItself(route, project.settings))]),
+  );
   for (const [pattern, count] of Object.entries(flags.scale ?? {})) {
     for (const route of checkUsage(command, () => selectStages(project.fleet, [pattern])))
       counts.set(route, Number(count));
@@ -70,6 +73,11 @@ async function supervise(
   const graph = new FleetGraph(fleet, settings, project.servers.kind);
   // What every child would find is found once, here.
   new BatchPlan(graph);
+  checkSettings(
+    fleet,
+    graph.withLocalRoutes(fleet.routes.filter(({ name }) => stages.includes(name))),
+    settings,
+  );
   await withConnections({ ...project, connectTimeout: flags.connectTimeout }, ({ broker }) => broker());
 
   const replicas = stages.map(
@@ -106,6 +114,7 @@ function childFlags(flags: UpFlags, position: number): string[] {
   };
   return [
     ...Object.entries(values).flatMap(([name, value]) => (value === undefined ? [] : `--${name}=${value}`)),
+    ...(flags.trace ? ['--trace'] : []),
     ...Object.entries(flags.set ?? {}).map(([key, value]) => `--set=${key}=${value}`),
   ];
 }

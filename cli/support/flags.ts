@@ -21,6 +21,7 @@ export interface WorkerFlags extends GlobalFlags {
   readonly adminHost: string;
   readonly drainTimeout?: number;
   readonly connectTimeout?: number;
+  readonly trace?: boolean;
 }
 
 export const DEFAULT_FLEET_FILE = 'topology/fleet.ts';
@@ -36,7 +37,10 @@ export function addGlobalFlags(program: Command): void {
     )
     .option('--set <key=value>', 'a setting; may be repeated', pairs)
     .addOption(
-      new Option('--profile <name>', 'also read settings.NAME.yaml beside the fleet').env('DROVER_PROFILE'),
+      new Option(
+        '--profile <name>',
+        'also read settings.NAME.yaml, .properties or .env beside the fleet',
+      ).env('DROVER_PROFILE'),
     )
     .addOption(
       new Option('--prefix <text>', "goes before every queue's name, and into Redis keys").env(
@@ -57,7 +61,12 @@ export function addWorkerFlags(command: Command): Command {
     )
     .option('--admin-host <host>', 'the address to serve them on', '127.0.0.1')
     .option('--drain-timeout <duration>', 'how long a stop waits for running work (default: 23s)', duration)
-    .option('--connect-timeout <duration>', 'how long a start waits for a server that is away', duration);
+    .option('--connect-timeout <duration>', 'how long a start waits for a server that is away', duration)
+    .option(
+      '--trace',
+      'log every step that each message enters (or DROVER_TRACE=true)',
+      process.env.DROVER_TRACE === 'true' || undefined,
+    );
 }
 
 export function headerFlag(): Option {

@@ -1,15 +1,17 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { parseArgs } from 'node:util';
 import { systemClock } from '../../shared/core/clock.ts';
 import type { Logger } from '../../shared/core/context.ts';
 import { ConfigError } from '../../shared/core/errors.ts';
-import { Settings, type SettingsSources } from '../../shared/core/settings.ts';
+import type { Setting, Settings, SettingsSources } from '../../shared/core/settings.ts';
+import { memoized } from '../../shared/core/values.ts';
 import { Connections } from '../../shared/fleet/connections.ts';
 import { type Fleet, fleet as defineFleet, withPrefix } from '../../shared/fleet/fleet.ts';
 import { FleetGraph } from '../../shared/fleet/graph.ts';
 import { loadFleet } from '../../shared/fleet/load.ts';
 import { chooseServers, HOW_TO_SET_A_BROKER, type Servers } from '../../shared/fleet/servers.ts';
-import { readSettingsFiles } from '../../shared/fleet/settings-files.ts';
+import { loadSettings } from '../../shared/fleet/settings-files.ts';
 import * as engine from '../../shared/index.ts';
 import { QueueAccess } from '../../shared/operations/queues.ts';
 import { stderrLogger } from '../../shared/worker/logger.ts';
@@ -27,6 +29,8 @@ interface Needs {
   readonly memoryByDefault?: boolean;
   readonly fleetIsOptional?: boolean;
 }
+
+const fleetIn = memoized((file) => loadFleet(file, engine));
 
 export async function openProject(flags: GlobalFlags, needs: Needs = {}): Promise<Project> {
   const { env } = process;
@@ -52,10 +56,27 @@ export async function readFleet(
   const file = flags.fleet ?? DEFAULT_FLEET_FILE;
   const withoutFleet = needs.fleetIsOptional && flags.fleet === undefined && !existsSync(file);
 
-  const loaded = withoutFleet ? defineFleet({ name: 'drover', routes: [] }) : await loadFleet(file, engine);
+  const loaded = withoutFleet ? defineFleet({ name: 'drover', routes: [] }) : await fleetIn(file);
   const fleet = withPrefix(loaded, flags.prefix ?? loaded.prefix);
-  const files = withoutFleet ? [] : await readSettingsFiles(dirname(file), flags.profile);
-  return { fleet, settings: new Settings({ fleet: fleet.name, overrides: flags.set, files, ...sources }) };
+  const folder = withoutFleet ? undefined : dirname(file);
+  const settings = await loadSettings(fleet, {
+    overrides: flags.set,
+    folder,
+    profile: flags.profile,
+    ...sources,
+  });
+  return { fleet, settings };
+}
+
+/** The settings that the fleet declares, which must be known before the flags are parsed. */
+export async function declaredSettings(args: readonly string[]): Promise<readonly Setting[]> {
+  const { fleet } = parseArgs({
+    args: [...args],
+    options: { fleet: { type: 'string' } },
+    strict: false,
+  }).values;
+  if (typeof fleet !== 'string' && !existsSync(DEFAULT_FLEET_FILE)) return [];
+  return (await fleetIn(typeof fleet === 'string' ? fleet : DEFAULT_FLEET_FILE)).settings;
 }
 
 /** Lends a task the project's connections, and closes them after it. */

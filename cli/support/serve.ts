@@ -19,8 +19,9 @@ export async function serve(project: Project, flags: WorkerFlags, serving: Servi
   const { Metrics } = await import('../../shared/worker/metrics.ts');
   const metrics = new Metrics();
   const connectTimeout = flags.connectTimeout ?? DEFAULT_CONNECT_TIMEOUT;
-  const worker = new Worker({ ...project, stages, observer: metrics, connectTimeout });
+  const worker = new Worker({ ...project, stages, observer: metrics, connectTimeout, trace: flags.trace });
   metrics.describe(worker);
+  metrics.describeProcess();
 
   // First, so that a worker which waits for its broker is alive, and not ready.
   const { registry } = metrics;

@@ -115,8 +115,8 @@ export interface Broker {
   send(destination: Destination, message: WireMessage, options?: SendOptions): Promise<void>;
   /** Resolves once subscribed, and subscribes again after any outage. About `prefetch` are unacknowledged. */
   consume(queue: QueueSpec, prefetch: number, deliver: (delivery: Delivery) => void): Promise<Consumer>;
-  /** The next message if there is one. None is held behind it until it is acknowledged. */
-  take(queue: QueueSpec): Promise<Delivery | undefined>;
+  /** The next message if there is one. None is held behind it until it is acknowledged; with `only`, nor after. */
+  take(queue: QueueSpec, options?: { only: boolean }): Promise<Delivery | undefined>;
   /** How many messages wait. A broker that lacks `counts` includes those being worked on, and may stop counting. */
   depth(queue: QueueSpec): Promise<number>;
   /**

@@ -1,6 +1,6 @@
 import type { Clock } from '../core/clock.ts';
 import { formatDuration } from '../core/duration.ts';
-import { DroverError, Unavailable } from '../core/errors.ts';
+import { Timeout, Unavailable } from '../core/errors.ts';
 import { HEADER } from '../core/headers.ts';
 import { freshId } from '../core/ids.ts';
 import type { Broker, Destination, WireMessage } from './broker.ts';
@@ -54,7 +54,7 @@ export class Requester {
         fail(
           this.broker.stalled
             ? new Unavailable(`${problem}, while the broker took no messages`)
-            : new DroverError('DROVER_TIMEOUT', problem),
+            : new Timeout(problem),
         );
       });
       this.waiting.set(correlationId, { resolve, reject, cancelTimer });

@@ -68,3 +68,19 @@ export async function within(clock: Clock, milliseconds: number, work: Promise<u
     cancel?.();
   }
 }
+
+/** Sleeps, unless the signal aborts first. Then it rejects with the signal's reason. */
+export function sleepUnless(clock: Clock, milliseconds: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted();
+    const abort = (): void => {
+      cancel();
+      reject(signal.reason as Error);
+    };
+    const cancel = clock.after(milliseconds, () => {
+      signal.removeEventListener('abort', abort);
+      resolve();
+    });
+    signal.addEventListener('abort', abort, { once: true });
+  });
+}

@@ -23,6 +23,10 @@ export interface Context {
   /** Aborted on a timeout or a forced stop. Pass it to calls that can be cancelled. */
   readonly signal: AbortSignal;
   readonly settings: Settings;
+  /** The route's name. */
+  readonly stage: string;
+  /** Milliseconds since 1970, on the clock that a test can move. */
+  readonly now: () => number;
   /** The open value of a resource that the route `uses`. */
   readonly use: <T>(resource: Resource<T>) => T;
 }

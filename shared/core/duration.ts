@@ -1,3 +1,5 @@
+import { ConfigError } from './errors.ts';
+
 const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 };
 
 /** Milliseconds, or text such as `'250ms'`, `'30s'` or `'5m'`. */
@@ -9,6 +11,12 @@ export function toMilliseconds(value: unknown): number | undefined {
   const match = typeof value === 'string' ? /^(\d+(?:\.\d+)?)(ms|s|m|h|d)?$/.exec(value) : null;
   if (!match) return undefined;
   return Math.round(Number(match[1]) * UNITS[(match[2] ?? 'ms') as keyof typeof UNITS]);
+}
+
+export function requireDuration(value: unknown): number {
+  const milliseconds = toMilliseconds(value);
+  if (milliseconds !== undefined) return milliseconds;
+  throw new ConfigError(`${JSON.stringify(value)} is not a duration, such as 250ms, 30s or 5m`);
 }
 
 export function formatDuration(milliseconds: number): string {

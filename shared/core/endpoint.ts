@@ -1,5 +1,4 @@
 import type { BatchStack } from './batch-stack.ts';
-import type { Context } from './context.ts';
 import type { Format } from './format.ts';
 import type { Headers, Message } from './message.ts';
 
@@ -10,6 +9,8 @@ export interface Endpoint<In = unknown, Out = unknown, Reply = unknown> {
   readonly options: Readonly<Record<string, unknown>>;
   readonly format?: Format | undefined;
   readonly replyFormat?: Format | undefined;
+  /** Its URI was made from a message, so nothing in it is filled or evaluated. */
+  readonly literal?: boolean;
   /** Never present: it only carries the types. */
   readonly types?: { in: In; out: Out; reply: Reply };
 }
@@ -49,14 +50,9 @@ export interface Output {
 export interface Answer {
   readonly body: unknown;
   readonly headers: Headers;
+  /** From a route in this process. */
+  readonly properties?: Message['properties'];
 }
 
 /** What a step opens an endpoint for. */
 export type Purpose = 'to' | 'forward' | 'request';
-
-/** An endpoint that is open for sending. */
-export interface Target {
-  /** Resolves once the message is durable there. After a rejection it may have arrived all the same. */
-  send(output: Output, context: Context): Promise<unknown>;
-  request(output: Output, context: Context): Promise<Answer>;
-}

@@ -30,12 +30,21 @@ export function tooLarge(message: string): Reject {
   return new Reject(message, { code: 'DROVER_TOO_LARGE' });
 }
 
-/** A broker or Redis is away or full. It is not the message's fault, so it uses up no attempt. */
+/** A broker, Redis or another service is away or full. It is not the message's fault, so it uses up no attempt. */
 export class Unavailable extends DroverError {
   override name = 'Unavailable';
 
-  constructor(message: string, options?: ErrorOptions) {
-    super('DROVER_UNAVAILABLE', message, options);
+  constructor(message: string, options?: ErrorOptions & { code?: string }) {
+    super(options?.code ?? 'DROVER_UNAVAILABLE', message, options);
+  }
+}
+
+/** A route, a block or a request took longer than it may. */
+export class Timeout extends DroverError {
+  override name = 'Timeout';
+
+  constructor(message: string) {
+    super('DROVER_TIMEOUT', message);
   }
 }
 
@@ -48,6 +57,16 @@ export class ConfigError extends DroverError {
   }
 }
 
+/** Several mistakes, reported together. */
+export class ConfigErrors extends ConfigError {
+  constructor(
+    readonly heading: string,
+    readonly problems: readonly string[],
+  ) {
+    super([`${heading}:`, ...problems].join('\n  - '));
+  }
+}
+
 const LONGEST_MESSAGE = 1000;
 
 /** Takes the user name and password out of every URL in the text. */
@@ -56,8 +75,8 @@ export function redact(text: string): string {
 }
 
 /** Anything thrown, as text that is safe for a log, a header or a terminal: short, with no credentials. */
-export function messageOf(error: unknown): string {
-  const text = redact(describe(error));
+export function messageOf(error: unknown, mask = (text: string) => text): string {
+  const text = mask(redact(describe(error)));
   return text.length > LONGEST_MESSAGE ? `${text.slice(0, LONGEST_MESSAGE)}...` : text;
 }
 
@@ -83,6 +102,10 @@ export function codeOf(error: unknown): string | undefined {
   const code = error instanceof Error && 'code' in error ? error.code : undefined;
   return typeof code === 'string' || typeof code === 'number' ? String(code).slice(0, 100) : undefined;
 }
+
+/** An outage or a stop, which says nothing about the message. */
+export const isInterruption = (error: unknown): boolean =>
+  error instanceof Unavailable || codeOf(error) === 'DROVER_STOPPED';
 
 /** For a promise whose failure changes nothing, such as closing what may already be closed. */
 export function ignore(): undefined {

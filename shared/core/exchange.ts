@@ -1,12 +1,46 @@
 import type { BatchStack } from './batch-stack.ts';
 import type { Context } from './context.ts';
+import type { Answer, Original, Output, ReplyAddress } from './endpoint.ts';
 import type { MaybePromise } from './maybe-async.ts';
-import type { Original, Output, ReplyAddress } from './endpoint.ts';
 import type { Message } from './message.ts';
-import type { Caller } from './work.ts';
+import type { Caller, Work } from './work.ts';
 
-/** The engine's state for one unit of work as it passes through the steps. Users never see it. */
-export interface Exchange {
+/** Told how its unit of work ended, before that is let go. It is called again if it meets an outage. */
+export type EndHook = (failure: { readonly error: unknown } | undefined) => unknown;
+
+/** What all the branches of one unit of work share. */
+export interface UnitOfWork {
+  readonly work: Work;
+  readonly id: string;
+  /** The message as it came. Undefined if its body could not be read. */
+  readonly input: Message | undefined;
+  /** Its caller has the result, whatever becomes of it now. */
+  readonly answered: boolean;
+  /** From 1. */
+  readonly attempt: number;
+  /** How many subroutine calls it is inside. */
+  readonly depth: number;
+  readonly timeout: number;
+  /** Repeats an effect through an outage, for as long as the unit is this process's to settle. */
+  persist(effect: () => MaybePromise<unknown>): Promise<void>;
+  /** A success is reported only once all that the unit caused is durable. The result withdraws the hook. */
+  onEnd(hook: EndHook): () => void;
+  /** Marks a wait for the clock or for other units, in which this one is not at work. */
+  idleUntil<T>(event: Promise<T>): Promise<T>;
+}
+
+/** What can be given up: it timed out, lost its lease, or was stopped. */
+export interface Life {
+  readonly context: Context;
+  readonly live: boolean;
+  /** Throws if it is not live. A step calls it after a wait, so that what was given up causes nothing more. */
+  assertLive(): void;
+  giveUp(reason: Error): void;
+}
+
+/** The engine's state for a unit of work, or one branch of it, as it passes through the steps. Users never see it. */
+export interface Exchange extends Life {
+  readonly unit: UnitOfWork & Life;
   /** The bytes that the body was read from, while no step has replaced it. */
   readonly original: Original | undefined;
   message: Message;
@@ -18,20 +52,24 @@ export interface Exchange {
   batches: BatchStack;
   /** Who is still owed an answer. */
   caller: Caller | undefined;
-  /** Set by a step that ends the route early, with no result. */
-  ended: 'filtered' | 'absorbed' | undefined;
+  /** Set by a step that ends the route early. Only one that is `stopped` still has a result. */
+  ended: 'filtered' | 'absorbed' | 'stopped' | undefined;
   /** The content type of `body`, which holds as long as that is still the message's body. */
   encoded: { readonly body: unknown; readonly contentType: string } | undefined;
-  readonly context: Context;
-  readonly timeout: number;
-  /** False once the unit has been given up: it timed out, lost its lease, or was stopped. */
-  readonly live: boolean;
-  /** Throws if it is not live. A step calls it after a wait, so that a unit that was given up causes nothing more. */
-  assertLive(): void;
+  /** Work that goes on beside the route. The unit is let go only after it, and fails if it fails. */
+  hold(step: string, task: Promise<unknown>): void;
 }
 
 /** A step and all that follows it. It returns a promise only if something had to wait. */
 export type Processor = (exchange: Exchange) => MaybePromise<void>;
+
+/** An endpoint that is open for sending. `from` is absent when the sender is outside any route. */
+export interface Target {
+  /** Resolves once the message is durable there. After a rejection it may have arrived all the same. */
+  send(output: Output, context: Context, from?: Exchange): Promise<unknown>;
+  request(output: Output, context: Context, from?: Exchange): Promise<Answer>;
+  close?(): Promise<unknown>;
+}
 
 /** The message as it leaves, with what is known of its body's bytes. */
 export function outputOf(

@@ -17,6 +17,8 @@ export interface Codec<In = unknown, Out = unknown> {
  */
 export interface Format<In = never, Out = unknown> {
   readonly name: string;
+  /** Shown here so that their placeholders are checked at the start. */
+  readonly options?: object;
   open(settings: Settings): MaybePromise<Codec<In, Out>>;
 }
 

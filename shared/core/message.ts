@@ -33,3 +33,21 @@ export function withBody<Body>({ id, headers, properties }: Message, body: Body)
 export function withHeaders<Body>({ id, body, properties }: Message<Body>, headers: Headers): Message<Body> {
   return { id, body, headers, properties };
 }
+
+/** The properties that the engine sets. */
+export const PROPERTY = {
+  error: 'error',
+  failedStep: 'failedStep',
+  loopIndex: 'loopIndex',
+  splitIndex: 'splitIndex',
+  recipient: 'recipient',
+  duplicate: 'duplicate',
+} as const;
+
+export function withProperties<Body>(message: Message<Body>, added: Message['properties']): Message<Body> {
+  return { ...message, properties: { ...message.properties, ...added } };
+}
+
+/** The message as a handler of the error sees it. */
+export const withFailure = (message: Message, error: unknown, step: string): Message =>
+  withProperties(message, { [PROPERTY.error]: error, [PROPERTY.failedStep]: step });

@@ -27,12 +27,24 @@ export const numberOption = (least: number, most = Number.MAX_SAFE_INTEGER, { wh
 export const callbackOption = <Signature>() =>
   z.custom<Signature>((value) => typeof value === 'function', 'must be a function');
 
+export const booleanOption = () =>
+  z.custom<boolean | Placeholder>().transform((value, context) => {
+    if (['true', 'false'].includes(String(value))) return String(value) === 'true';
+    context.addIssue('must be true or false');
+    return z.NEVER;
+  });
+
 /** The end of a message about an unknown name: the nearest known one, or else all of them. */
 export function suggest(name: string, known: readonly string[]): string {
   if (known.length === 0) return 'There are none';
   const nearest = closest(name, [...known]);
   const near = distance(name.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, name.length / 3);
   return near ? `Did you mean '${nearest}'?` : `Choose from: ${known.join(', ')}`;
+}
+
+export function checkOptionNames(values: object, known: readonly string[], where: string): void {
+  const odd = Object.keys(values).find((name) => !known.includes(name));
+  if (odd !== undefined) throw new ConfigError(`${where} has no option '${odd}'. ${suggest(odd, known)}`);
 }
 
 /** Fills placeholders, checks the values and adds the defaults. `where` opens the error message. */
@@ -42,12 +54,11 @@ export function parseOptions<Schema extends z.ZodObject>(
   where: string,
   settings?: Settings,
 ): z.output<Schema> {
-  const known = Object.keys(schema.shape);
-  const filled = Object.entries(values).map(([name, value]: [string, unknown]) => {
-    if (!known.includes(name))
-      throw new ConfigError(`${where} has no option '${name}'. ${suggest(name, known)}`);
-    return [name, settings && typeof value === 'string' ? settings.fill(value) : value];
-  });
+  checkOptionNames(values, Object.keys(schema.shape), where);
+  const filled = Object.entries(values).map(([name, value]: [string, unknown]) => [
+    name,
+    settings && typeof value === 'string' ? settings.fill(value) : value,
+  ]);
   const result = schema.safeParse(Object.fromEntries(filled));
   if (result.success) return result.data;
   const faults = result.error.issues.map(
@@ -55,6 +66,15 @@ export function parseOptions<Schema extends z.ZodObject>(
       `option '${path.join('.')}' ${message.replace(/^Invalid (option|input):/, 'is wrong:')}`,
   );
   throw new ConfigError(`${where}: ${faults.join('; ')}`);
+}
+
+/** Tests a whole name against a pattern in which `*` and `?` are wildcards. */
+export function wildcard(pattern: string, flags = ''): RegExp {
+  const source = pattern
+    .replace(/[^\w*?]/g, '\\$&')
+    .replaceAll('*', '.*')
+    .replaceAll('?', '.');
+  return new RegExp(`^${source}$`, `s${flags}`);
 }
 
 /** Names of fleets, stages, steps and batches end up in queue names, Redis keys and folder names. */

@@ -27,8 +27,12 @@ export interface RetryPolicy {
   delayAfter(attempt: number): number;
 }
 
-export function retryPolicy(options: RetryOptions | undefined, settings: Settings): RetryPolicy {
-  const parsed = parseOptions(retryOptions, options ?? {}, 'retry', settings);
+export function retryPolicy(
+  options: RetryOptions | undefined,
+  settings: Settings,
+  where = 'retry',
+): RetryPolicy {
+  const parsed = parseOptions(retryOptions, options ?? {}, where, settings);
   const { attempts, crashes, delay, backoff, maxDelay = Math.max(delay, 300_000) } = parsed;
   const delayAfter = (attempt: number): number =>
     Math.min(Math.round(delay * backoff ** (attempt - 1)), maxDelay);

@@ -18,11 +18,15 @@ export interface Failure {
 
 /** Whoever waits for the result of a request. */
 export interface Caller {
-  readonly address: ReplyAddress;
+  /** Absent for a caller in this process. */
+  readonly address?: ReplyAddress;
+  /** It waits only to hear that the route has succeeded. */
+  readonly ignoresResult?: boolean;
   answer(output: Output): Promise<void>;
   /** Says that the request was taken, and that there is no result. */
   answerNothing(id: string): Promise<void>;
-  answerError(id: string, error: unknown): Promise<void>;
+  /** `reason` is the error as text that may leave the process. */
+  answerError(id: string, error: unknown, reason: string): Promise<void>;
 }
 
 /**
@@ -45,14 +49,18 @@ export interface Work {
   readonly expiresAt?: number | undefined;
   /** Its source could not keep it out, but the route did not ask for it. */
   readonly unwanted?: boolean;
+  /** Above 0 for the call of a subroutine, whose caller still holds the message and answers for its failure. */
+  readonly depth?: number;
+  /** Another will come, as with a timer's tick. So it is retried only by a stated policy. */
+  readonly recurring?: boolean;
   /** Where an operator finds it if it is given up. */
   readonly keptIn: string;
   /** Set when the body is bytes whose type is known. */
   readonly contentType?: string | undefined;
   /** Set when it came as bytes, which are then sent on for as long as its body is untouched. */
-  readonly original?: Original;
+  readonly original?: Original | undefined;
   /** Aborts when the work must stop, because another replica has it now. */
-  readonly revoked?: AbortSignal;
+  readonly revoked?: AbortSignal | undefined;
   /** True once the source has taken it back, so that settling it here would do nothing. */
   readonly lost: boolean;
 
@@ -94,11 +102,27 @@ export interface Source {
   stop(): Promise<void>;
 }
 
-/** Where the parts of a split wait when they fail, so that each is retried or kept alone. */
-export interface PartsQueue {
-  /** Offers the parts again when their delay is over. */
+/** An endpoint that gives one message when it is asked. */
+export interface Lender {
+  /** False if nothing waits there. Otherwise `use` is called, and must settle the work before it resolves. */
+  lend(use: RunWork): Promise<boolean>;
+}
+
+/** Where messages wait that have no queue of their own, so that each is retried or kept alone: a split's parts, for one. */
+export interface SideQueue {
+  /** Offers the messages again when their delay is over. */
   readonly source: Source;
   readonly deadQueue: string;
-  postpone(part: Output, delay: number, attempt: number): Promise<void>;
-  bury(part: Output, failure: Failure): Promise<void>;
+  /** With no delay, it is offered at once. */
+  postpone(message: Output, delay: number, attempt: number): Promise<void>;
+  /** Holds it for any time. The queue must have been opened for delays. */
+  delay(message: Output, delay: number): Promise<void>;
+  bury(message: Output, failure: Failure): Promise<void>;
+}
+
+export interface SideQueueOptions {
+  readonly step: string;
+  readonly concurrency: number;
+  readonly kind: 'message' | 'part';
+  readonly delays?: boolean;
 }

@@ -3,9 +3,13 @@ import type { Requester } from '../brokers/requester.ts';
 import type { BatchStack } from '../core/batch-stack.ts';
 import type { Clock } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
-import type { Endpoint, Purpose, Target } from '../core/endpoint.ts';
+import type { Endpoint, Purpose } from '../core/endpoint.ts';
+import type { Target } from '../core/exchange.ts';
+import type { MaybePromise } from '../core/maybe-async.ts';
 import type { Settings } from '../core/settings.ts';
-import type { Source } from '../core/work.ts';
+import type { Lender, SideQueue, Source } from '../core/work.ts';
+import type { StateStore } from '../state/store.ts';
+import type { Receivers } from './local/receivers.ts';
 import type { Location } from './uri.ts';
 
 /** What a stage lends its endpoints. A connection is made only when one of them asks for it. */
@@ -26,12 +30,27 @@ export interface EndpointServices {
   subscriptionsOf(topic: Endpoint): QueueSpec[];
   /** Tells a part's batches that it is about to wait in the broker. */
   partHeld(batches: BatchStack, wait: number): Promise<void>;
+  readonly receivers: Receivers;
+  /** For a source that cannot retry or keep a message itself: the stage's queue for those. */
+  failedInputs(concurrency: number): Promise<SideQueue>;
+  /** False if no store is set. */
+  readonly sharesState: boolean;
+  store(): Promise<StateStore>;
+  /** State that only this stage in this process sees. */
+  ownStore(): StateStore;
 }
 
 export interface FleetNames {
   readonly name: string;
   /** Goes before the name of every queue and topic. */
   readonly prefix: string;
+  readonly schemes?: readonly CustomScheme[];
+}
+
+/** A kind of endpoint that a fleet brings. Make one with `scheme`. */
+export interface CustomScheme {
+  readonly name: string;
+  readonly open: Scheme;
 }
 
 /** A queue or topic, and the broker that it is on. */
@@ -43,13 +62,23 @@ export interface Place<What extends Destination = Destination> {
 
 /** One kind of endpoint. It checks its options when it is opened, so a mistake stops the start. */
 export interface Scheme {
-  source(location: Location, services: EndpointServices, endpoint: Endpoint): Promise<Source>;
-  target(
+  readonly source?: (
+    location: Location,
+    services: EndpointServices,
+    endpoint: Endpoint,
+  ) => MaybePromise<Source>;
+  readonly target?: (
     location: Location,
     services: EndpointServices,
     endpoint: Endpoint,
     purpose: Purpose,
-  ): Promise<Target>;
+  ) => MaybePromise<Target>;
+  /** For `pollEnrich`. */
+  readonly lender?: (
+    location: Location,
+    services: EndpointServices,
+    endpoint: Endpoint,
+  ) => MaybePromise<Lender>;
   /** For a scheme that uses folders: those that must be on one file system. The first may be relative, and the rest to it. */
   folders?(location: Location, reading: boolean): string[];
   /** For a scheme whose endpoints are on a broker, and so join stages. */

@@ -1,47 +1,80 @@
 import { BROKER_NAMES, type QueueSpec } from '../brokers/broker.ts';
-import type { Endpoint, Purpose, Target } from '../core/endpoint.ts';
+import type { Endpoint, Purpose } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
+import type { Target } from '../core/exchange.ts';
 import { suggest } from '../core/options.ts';
 import type { Settings } from '../core/settings.ts';
 import type { RouteDefinition } from '../core/steps.ts';
-import type { Source } from '../core/work.ts';
+import type { Lender, Source } from '../core/work.ts';
 import { fileScheme } from './file/index.ts';
+import { directScheme } from './local/direct.ts';
+import { sedaScheme } from './local/seda.ts';
+import { logScheme } from './log.ts';
 import { queueScheme } from './queue/index.ts';
 import type { EndpointServices, FleetNames, Place, Scheme } from './scheme.ts';
+import { cronScheme, timerScheme } from './timer/index.ts';
 import { locate, type Location } from './uri.ts';
 
 const SCHEMES = new Map<string, Scheme>([
+  ['cron', cronScheme],
+  ['direct', directScheme],
   ['file', fileScheme],
+  ['log', logScheme],
+  ['seda', sedaScheme],
+  ['timer', timerScheme],
   ...['queue', 'topic', ...BROKER_NAMES].map((name) => [name, queueScheme] as const),
 ]);
 
-function schemeOf({ scheme, label }: Location): Scheme {
-  const found = SCHEMES.get(scheme);
-  if (!found)
+/** A fleet's own comes first, so that a scheme which Drover gains later changes nothing for it. */
+export function schemeOf(
+  { scheme, label }: Pick<Location, 'scheme' | 'label'>,
+  { schemes = [] }: FleetNames,
+): Scheme {
+  const found = schemes.find(({ name }) => name === scheme)?.open ?? SCHEMES.get(scheme);
+  if (found) return found;
+  const known = [...SCHEMES.keys(), ...schemes.map(({ name }) => name)];
+  throw new ConfigError(`${label} has the unknown scheme '${scheme}'. ${suggest(scheme, known)}`);
+}
+
+function opener<Use extends 'source' | 'target' | 'lender'>(
+  use: Use,
+  endpoint: Endpoint,
+  { settings, fleet }: EndpointServices,
+): [Location, NonNullable<Scheme[Use]>] {
+  const location = locate(endpoint, settings);
+  if (!endpoint.literal && /^[^?]*\$\{(?!\{)/.test(endpoint.uri))
     throw new ConfigError(
-      `${label} has the unknown scheme '${scheme}'. ${suggest(scheme, [...SCHEMES.keys()])}`,
+      `${location.label} has an expression in its address. Only toD and requestD take one`,
     );
-  return found;
+  const open = schemeOf(location, fleet)[use];
+  const verb = { source: 'read', target: 'sent to', lender: 'polled' }[use];
+  if (!open) throw new ConfigError(`${location.label} cannot be ${verb}`);
+  return [location, open];
 }
 
-export function openSource(endpoint: Endpoint, services: EndpointServices): Promise<Source> {
-  const location = locate(endpoint, services.settings);
-  return schemeOf(location).source(location, services, endpoint);
+export async function openSource(endpoint: Endpoint, services: EndpointServices): Promise<Source> {
+  const [location, open] = opener('source', endpoint, services);
+  return open(location, services, endpoint);
 }
 
-export function openTarget(
+export async function openTarget(
   endpoint: Endpoint,
   services: EndpointServices,
   purpose: Purpose,
 ): Promise<Target> {
-  const location = locate(endpoint, services.settings);
-  return schemeOf(location).target(location, services, endpoint, purpose);
+  const [location, open] = opener('target', endpoint, services);
+  return open(location, services, endpoint, purpose);
+}
+
+export async function openLender(endpoint: Endpoint, services: EndpointServices): Promise<Lender> {
+  const [location, open] = opener('lender', endpoint, services);
+  return open(location, services, endpoint);
 }
 
 /** The queue or topic that the endpoint names, if it names one. */
 export function placeOf(endpoint: Endpoint, settings: Settings, fleet: FleetNames): Place | undefined {
   const location = locate(endpoint, settings);
-  return schemeOf(location).places?.sentTo(location, fleet);
+  return schemeOf(location, fleet).places?.sentTo(location, fleet);
 }
 
 /** The queue that a route consumes, if any. For a topic, that is the stage's own copy. */
@@ -51,11 +84,16 @@ export function queueReadBy(
   fleet: FleetNames,
 ): Place<QueueSpec> | undefined {
   const location = locate(from, settings);
-  return schemeOf(location).places?.readBy(location, fleet, name);
+  return schemeOf(location, fleet).places?.readBy(location, fleet, name);
 }
 
 /** See `Scheme.folders`. Empty for an endpoint that has none. */
-export function foldersOf(endpoint: Endpoint, settings: Settings, reading: boolean): string[] {
+export function foldersOf(
+  endpoint: Endpoint,
+  settings: Settings,
+  fleet: FleetNames,
+  reading: boolean,
+): string[] {
   const location = locate(endpoint, settings);
-  return schemeOf(location).folders?.(location, reading) ?? [];
+  return schemeOf(location, fleet).folders?.(location, reading) ?? [];
 }

@@ -11,6 +11,15 @@ export interface Location {
   address(): string;
   /** All the options, or only the named ones. */
   options(...only: string[]): Record<string, unknown>;
+  /** An option's text with nothing filled, for reading as an expression. Undefined if it came from a message. */
+  written(option: string): string | undefined;
+}
+
+/** How a route in the process is known to those that call it. */
+export function localName(location: Location): string {
+  const address = location.address();
+  if (!address) throw new ConfigError(`${location.label} has no name`);
+  return `${location.scheme}:${address}`;
 }
 
 /** A name or path as the address part of a URI. */
@@ -22,11 +31,12 @@ export function escapeAddress(address: string): string {
  * The URI is cut up before its placeholders are filled, so a setting's value cannot add an option. The
  * exception is a URI that starts with a placeholder: that setting is itself a URI.
  */
-export function locate({ uri, options: given }: Endpoint, settings: Settings): Location {
+export function locate({ uri, options: given, literal = false }: Endpoint, settings: Settings): Location {
   const label = `'${redact(uri)}'`;
-  const isSetting = uri.startsWith('{{');
+  const isSetting = !literal && uri.startsWith('{{');
   const text = isSetting ? settings.fill(uri) : uri;
-  const read = (part: string): string => (isSetting ? unescape(part) : settings.fill(unescape(part)));
+  const read = (part: string): string =>
+    isSetting || literal ? unescape(part) : settings.fill(unescape(part));
 
   const [, scheme, rest = ''] = /^([a-z][a-z0-9+.-]*):(?:\/\/)?(.*)$/is.exec(text) ?? [];
   if (!scheme) throw new ConfigError(`${label} is not an endpoint: it needs a scheme, as in 'queue:orders'`);
@@ -45,6 +55,10 @@ export function locate({ uri, options: given }: Endpoint, settings: Settings): L
     scheme: scheme.toLowerCase(),
     label,
     address: () => read(address),
+    written(option) {
+      const value = given[option] ?? (pairs.has(option) ? unescape(pairs.get(option) ?? '') : undefined);
+      return typeof value === 'string' && !literal ? value : undefined;
+    },
     options(...only) {
       const wanted = ([name, value]: [string, unknown]): boolean =>
         value !== undefined && (only.length === 0 || only.includes(name));

@@ -1,5 +1,5 @@
 import type { QueueSpec } from '../brokers/broker.ts';
-import { partsQueueOf, suspectQueueOf } from '../endpoints/queue/names.ts';
+import { sideQueueOf, suspectQueueOf } from '../endpoints/queue/names.ts';
 import type { Place } from '../endpoints/scheme.ts';
 import { queueReadBy } from '../endpoints/schemes.ts';
 import type { Way } from './batch-plan.ts';
@@ -18,9 +18,9 @@ export function backlogCheck(
   const { fleet, settings } = graph;
   const places: Place<QueueSpec>[] = [
     ...[...way.readers].flatMap((route) => queueReadBy(route, settings, fleet) ?? []),
-    ...[...way.splits].map(([split, route]) => ({
+    ...[...way.sideQueues].map(([step, route]) => ({
       broker: graph.queueReadBy(route)?.broker,
-      destination: partsQueueOf(fleet.prefix, route.name, split.id),
+      destination: sideQueueOf(fleet.prefix, route.name, step.id),
     })),
   ];
 

@@ -1,15 +1,16 @@
 import { ConfigError } from '../core/errors.ts';
-import { allSteps, type RouteDefinition, type Step } from '../core/steps.ts';
+import { type RouteDefinition, type Step, stepsOf } from '../core/steps.ts';
 import { entryOf } from '../core/values.ts';
 import type { BatchDuties } from '../patterns/groups/batch-reporter.ts';
+import { allRoutes } from './fleet.ts';
 import type { FleetGraph } from './graph.ts';
 
 /** All that lies between a batch's split and its gather. */
 export interface Way {
   /** The stages whose source queue its parts pass through. */
   readonly readers: Set<RouteDefinition>;
-  /** The splits, its own and those of inner batches, whose parts may be waiting for a retry. */
-  readonly splits: Map<Step<'split'>, RouteDefinition>;
+  /** The splits, its own and those of inner batches, and the delays, in whose queues its parts may wait. */
+  readonly sideQueues: Map<Step, RouteDefinition>;
   readonly innerBatches: Set<string>;
 }
 
@@ -23,7 +24,24 @@ interface Position {
 
 type Send = Step<'to' | 'forward'>;
 
-const isSend = (step: Step): step is Send => step.kind === 'to' || step.kind === 'forward';
+/** The sends that may hand a part on. A load balancer makes one of its own. */
+function sendsOf(step: Step): Send[] {
+  if (step.kind === 'to' || step.kind === 'forward') return [step];
+  if (step.kind !== 'loadBalance' || ('request' in step.options && step.options.request)) return [];
+  return step.endpoints.map((endpoint) => ({ kind: 'to', id: step.id, endpoint }));
+}
+
+/** The blocks in which the message is still the part. The others work on a copy that is none. */
+function carryingBlocks(step: Step): (readonly Step[])[] {
+  if (!('branches' in step) || ['wireTap', 'splitBlock', 'idempotentBlock'].includes(step.kind)) return [];
+  return step.branches.filter(({ role }) => role !== 'finally').map(({ steps }) => steps);
+}
+
+/** The message is no longer a part, and it is an error for it to reach those gathers. */
+const barring = ({ stack, barred }: Position, effect: string): Position => ({
+  stack: [],
+  barred: { ...barred, ...Object.fromEntries(stack.map((batch) => [batch, effect])) },
+});
 
 /**
  * Follows every batch from its split to its gather. That tells which sends carry a part, and refuses a
@@ -37,8 +55,8 @@ export class BatchPlan {
   private readonly batches: string[];
 
   constructor(private readonly graph: FleetGraph) {
-    const { routes } = graph.fleet;
-    const steps = routes.flatMap((route) => allSteps(route.steps).map((step) => ({ route, step })));
+    const routes = allRoutes(graph.fleet);
+    const steps = routes.flatMap((route) => stepsOf(route).map((step) => ({ route, step })));
     const gathers = steps.flatMap(({ route, step }) => (step.kind === 'gather' ? [{ route, step }] : []));
     this.batches = gathers.map(({ step }) => step.batch);
     for (const [position, { route, step }] of gathers.entries()) {
@@ -60,22 +78,21 @@ export class BatchPlan {
   }
 
   dutiesOf(route: RouteDefinition): BatchDuties {
-    const splits = allSteps(route.steps).flatMap((step) => (step.kind === 'split' ? (step.batch ?? []) : []));
+    const splits = stepsOf(route).flatMap((step) => (step.kind === 'split' ? (step.batch ?? []) : []));
     return { carries: this.carried.get(route) ?? new Set(), splits: new Set(splits) };
   }
 
   wayOf(batch: string): Way {
     return entryOf(this.ways, batch, () => ({
       readers: new Set(),
-      splits: new Map(),
+      sideQueues: new Map(),
       innerBatches: new Set(),
     }));
   }
 
-  /** The batches whose gather a message can reach through this send. */
-  batchesBehind(send: Step): Set<string> {
-    const readers = isSend(send) ? this.graph.readersOf(send.endpoint) : [];
-    return new Set(this.batches.filter((batch) => readers.some(({ steps }) => this.leadsTo(batch, steps))));
+  /** The batches whose gather a message can reach through these steps. */
+  batchesBehind(steps: readonly Step[]): Set<string> {
+    return new Set(this.batches.filter((batch) => this.leadsTo(batch, steps)));
   }
 
   /** A split of the same batch starts new parts, so the search does not go through one. */
@@ -85,9 +102,8 @@ export class BatchPlan {
     for (const step of steps) {
       if (step.kind === 'split' && step.batch === batch) return false;
       if (step.kind === 'gather' && step.batch === batch) return true;
-      if (step.kind === 'choice' && step.branches.some((branch) => this.leadsTo(batch, branch.steps, seen)))
-        return true;
-      if (isSend(step) && this.graph.readersOf(step.endpoint).some(onward)) return true;
+      if (carryingBlocks(step).some((block) => this.leadsTo(batch, block, seen))) return true;
+      if (sendsOf(step).some(({ endpoint }) => this.graph.readersOf(endpoint).some(onward))) return true;
     }
     return false;
   }
@@ -97,15 +113,32 @@ export class BatchPlan {
     if (this.visited.has(visit)) return;
     this.visited.add(visit);
     for (const batch of stack) this.wayOf(batch).readers.add(route);
-    this.walk(route, route.steps, [{ stack, barred: {} }]);
+    const start = { stack, barred: {} };
+    // A handler that takes a failure over may be given the message from any point of the route.
+    const points: Position[] = [start];
+    this.walk(route, route.steps, [start], points);
+    for (const { steps, options } of route.handlers) {
+      const takesOver = 'handled' in options || 'continued' in options;
+      const parts = points.map((point) => ({ stack: point.stack, barred: {} }));
+      const copies = parts.map((part) =>
+        barring(part, 'only a handler that is handled or continued has the part'),
+      );
+      this.walk(route, steps, distinct(takesOver ? parts : copies));
+    }
   }
 
-  /** Returns every position that the message can be in after the steps. */
-  private walk(route: RouteDefinition, steps: readonly Step[], start: Position[]): Position[] {
+  /** Returns every position that the message can be in after the steps. Those on the way are added to `points`. */
+  private walk(
+    route: RouteDefinition,
+    steps: readonly Step[],
+    start: Position[],
+    points?: Position[],
+  ): Position[] {
     return steps.reduce(
       (positions, step) => {
-        const next = positions.flatMap((position) => this.pass(route, step, position));
-        return [...new Map(next.map((position) => [JSON.stringify(position), position])).values()];
+        const next = distinct(positions.flatMap((position) => this.pass(route, step, position)));
+        points?.push(...next);
+        return next;
       },
       this.noteCarried(route, start),
     );
@@ -119,14 +152,45 @@ export class BatchPlan {
 
   private pass(route: RouteDefinition, step: Step, position: Position): Position[] {
     const { stack, barred } = position;
-    const bar = (effect: string): Position[] => [
-      { stack: [], barred: { ...barred, ...Object.fromEntries(stack.map((batch) => [batch, effect])) } },
-    ];
+    const bar = (effect: string): Position[] => [barring(position, effect)];
+    const sent = (): Position[] => bar(`'${step.id}' has already sent the part on, so it would arrive twice`);
+    const carrying = carryingBlocks(step);
+    for (const { steps } of 'branches' in step ? step.branches : []) {
+      if (!carrying.includes(steps))
+        this.walk(route, steps, bar(`'${step.id}' works on a copy, which is not the part`));
+    }
+    const through = (from: Position[]) => carrying.flatMap((block) => this.walk(route, block, from));
+
     switch (step.kind) {
-      case 'choice': {
-        const untaken = step.branches.every(({ test }) => test) ? [position] : [];
-        return [...step.branches.flatMap((branch) => this.walk(route, branch.steps, [position])), ...untaken];
-      }
+      case 'choice':
+        return [...through([position]), ...(step.branches.every(({ test }) => test) ? [position] : [])];
+      case 'try':
+      case 'timeout':
+      case 'retryInPlace':
+      case 'circuitBreaker':
+        return through([position]);
+      case 'loop':
+        return [position, ...through(through([position]))];
+      case 'multicast':
+        return carrying.reduce(
+          (before, block) => {
+            const carries = before.some((each) => this.leadsTo(each.stack.at(-1) ?? '', block));
+            this.walk(
+              route,
+              block,
+              carries ? before : before.map((each) => barring(each, `'${step.id}' gives that branch a copy`)),
+            );
+            return carries ? sent() : before;
+          },
+          [position],
+        );
+      case 'delay':
+        for (const batch of stack) this.wayOf(batch).sideQueues.set(step, route);
+        return [position];
+      case 'stop':
+        return [];
+      case 'resequence':
+        return bar(`'${step.id}' would absorb its parts on the way. A gather puts them in order`);
       case 'aggregate':
         return bar(
           `'${step.id}' would absorb its parts on the way. Aggregate after the gather, or on a branch`,
@@ -138,26 +202,25 @@ export class BatchPlan {
           );
         if (stack.includes(step.batch))
           refuse(route, step, `splits a part of '${step.batch}' into the same batch`);
-        for (const batch of [...stack, step.batch]) this.wayOf(batch).splits.set(step, route);
+        for (const batch of [...stack, step.batch]) this.wayOf(batch).sideQueues.set(step, route);
         for (const batch of stack) this.wayOf(batch).innerBatches.add(step.batch);
         return this.noteCarried(route, [{ stack: [...stack, step.batch], barred: {} }]);
       case 'gather':
         this.checkReach(route, step, new Set([step.batch]), position);
         if (stack.at(-1) === step.batch) this.gathered.add(step.batch);
         return [{ stack: stack.slice(0, -1), barred }];
-      case 'to':
-      case 'forward':
-        return this.send(route, step, position)
-          ? bar(`'${step.id}' has already sent the part on, so it would arrive twice`)
-          : [position];
-      default:
-        return [position];
+      default: {
+        const outcomes = sendsOf(step).flatMap((send) =>
+          this.send(route, send, position) ? sent() : [position],
+        );
+        return outcomes.length > 0 ? outcomes : [position];
+      }
     }
   }
 
   /** True if the send carries the part. */
   private send(route: RouteDefinition, step: Send, position: Position): boolean {
-    const behind = this.batchesBehind(step);
+    const behind = this.batchesBehind([step]);
     this.checkReach(route, step, behind, position);
     const innermost = position.stack.at(-1);
     if (innermost === undefined || !behind.has(innermost)) return false;
@@ -168,6 +231,12 @@ export class BatchPlan {
         `sends parts of '${innermost}' to a topic, which may copy or drop them. Use a queue`,
       );
     for (const reader of this.graph.readersOf(step.endpoint)) {
+      if (/^seda:/i.test(reader.from.uri))
+        refuse(
+          route,
+          step,
+          `sends parts of '${innermost}' through seda:, where a crash would lose them. Use a queue`,
+        );
       if (!this.leadsTo(innermost, reader.steps)) {
         refuse(
           route,
@@ -200,6 +269,10 @@ export class BatchPlan {
     }
   }
 }
+
+const distinct = (positions: Position[]): Position[] => [
+  ...new Map(positions.map((position) => [JSON.stringify(position), position])).values(),
+];
 
 function refuse(route: RouteDefinition, step: Step, problem: string): never {
   throw new ConfigError(`Stage '${route.name}': Step '${step.id}' ${problem}`);

@@ -4,6 +4,7 @@ import type { Clock } from '../core/clock.ts';
 import type { LinkOptions } from '../core/link.ts';
 import { once } from '../core/maybe-async.ts';
 import { entryOf } from '../core/values.ts';
+import { MemoryStore } from '../state/memory/memory-store.ts';
 import type { StateStore } from '../state/store.ts';
 import type { Fleet } from './fleet.ts';
 import type { Servers } from './servers.ts';
@@ -42,6 +43,16 @@ export class Connections {
     const broker = await this.broker(name);
     return entryOf(this.requesters, broker, () => new Requester(broker, this.options.clock));
   };
+
+  /** False if no store is set, so that `store` would fail. */
+  get sharesState(): boolean {
+    return this.options.servers.hasStore;
+  }
+
+  /** State that no other replica sees. */
+  newOwnStore(): StateStore {
+    return new MemoryStore(this.options.clock);
+  }
 
   get connected(): boolean {
     return [...this.open.values()].every(({ connected }) => connected);

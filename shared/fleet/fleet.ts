@@ -1,6 +1,10 @@
 import { ConfigError } from '../core/errors.ts';
-import { checkName, suggest } from '../core/options.ts';
-import type { RouteDefinition } from '../core/steps.ts';
+import { checkName, suggest, wildcard } from '../core/options.ts';
+import type { Setting, Settings } from '../core/settings.ts';
+import { type RouteDefinition, stepsOf } from '../core/steps.ts';
+import type { CustomScheme } from '../endpoints/scheme.ts';
+import { toSteps } from '../route/drafts.ts';
+import type { FleetHandler } from '../route/route.ts';
 
 /** A route with any body type, as a list of routes holds it. */
 export interface AnyRoute {
@@ -13,45 +17,113 @@ export interface FleetOptions {
   readonly routes: readonly AnyRoute[];
   /** Goes before every queue's name and into Redis keys, so that two copies of a fleet can share servers. */
   readonly prefix?: string;
+  /** Made with `setting`. */
+  readonly settings?: readonly Setting[];
+  /** Made with `onError`. */
+  readonly onError?: readonly FleetHandler[];
+  /** Made with `scheme`. */
+  readonly schemes?: readonly CustomScheme[];
 }
 
 export interface Fleet {
   readonly name: string;
+  /** Those that are stages. */
   readonly routes: readonly RouteDefinition[];
+  /** Those that read `direct:` or `seda:`, and so run in each process that sends to them. */
+  readonly localRoutes: readonly RouteDefinition[];
   readonly prefix: string;
+  readonly settings: readonly Setting[];
+  readonly schemes: readonly CustomScheme[];
 }
 
+const isLocal = ({ from }: RouteDefinition): boolean => /^(direct|seda):/i.test(from.uri);
+
 /** The routes that work together. Each is a stage, which runs in any number of processes. */
-export function fleet({ name, routes, prefix = '' }: FleetOptions): Fleet {
+export function fleet({
+  name,
+  routes,
+  prefix = '',
+  settings = [],
+  onError = [],
+  schemes = [],
+}: FleetOptions): Fleet {
   checkName('fleet', name);
-  const definitions = routes.map((route, position) => {
+  const inherited = onError.map((handler) => ({ ...handler, inherited: true }));
+  const { handlers } = toSteps(`The fleet '${name}'`, [], inherited, 'fleet.');
+  const definitions = routes.map((route, position): RouteDefinition => {
     const definition = (route as Partial<AnyRoute> | undefined)?.definition;
     if (!definition)
       throw new ConfigError(`routes[${position}] is not a route. Make one with route(name).from(endpoint)`);
-    return definition;
+    if (isLocal(definition)) checkLocal(definition);
+    return Object.freeze({ ...definition, handlers: [...definition.handlers, ...handlers] });
   });
-  const names = definitions.map((definition) => definition.name);
-  const twice = names.find((stage, position) => names.indexOf(stage) !== position);
-  if (twice) throw new ConfigError(`The fleet '${name}' has two routes named '${twice}'`);
-  return withPrefix({ name, routes: Object.freeze(definitions), prefix: '' }, prefix);
+  const local = definitions.filter(isLocal);
+  const lists = {
+    'routes named': definitions.map((definition) => definition.name),
+    'routes that read': local.map(({ from }) => from.uri.replace(/\?.*/s, '')),
+    'settings named': settings.map(({ key }) => key),
+    'schemes named': schemes.map((scheme) => scheme.name),
+  };
+  for (const [what, names] of Object.entries(lists)) {
+    const twice = names.find((each, position) => names.indexOf(each) !== position);
+    if (twice) throw new ConfigError(`The fleet '${name}' has two ${what} '${twice}'`);
+  }
+  const stages = Object.freeze(definitions.filter((definition) => !isLocal(definition)));
+  return withPrefix(
+    { name, routes: stages, localRoutes: Object.freeze(local), prefix: '', settings, schemes },
+    prefix,
+  );
+}
+
+function checkLocal(route: RouteDefinition): void {
+  const forwards = stepsOf(route).some(({ kind }) => kind === 'forward');
+  const odd =
+    (forwards && 'forward') ||
+    (route.deploy && 'deploy') ||
+    (route.autoStartup !== undefined && 'autoStartup');
+  if (odd)
+    throw new ConfigError(
+      `The route '${route.name}' runs inside the stages that send to it, so it cannot have ${odd}`,
+    );
 }
 
 export function withPrefix(base: Fleet, prefix: string): Fleet {
   return Object.freeze({ ...base, prefix: prefix && checkName('prefix', prefix) });
 }
 
+export const allRoutes = ({ routes, localRoutes }: Fleet): RouteDefinition[] => [...routes, ...localRoutes];
+
+export function startsByItself({ name, autoStartup = true }: RouteDefinition, settings: Settings): boolean {
+  const text = settings.fill(String(autoStartup));
+  if (text !== 'true' && text !== 'false')
+    throw new ConfigError(`Stage '${name}': autoStartup must be true or false`);
+  return text === 'true';
+}
+
 /** The stages that match any of the names, in which `*` and `?` are wildcards. A name that matches none is an error. */
-export function selectStages({ name, routes }: Fleet, patterns: readonly string[]): RouteDefinition[] {
+export function selectStages(
+  { name, routes, localRoutes }: Fleet,
+  patterns: readonly string[],
+): RouteDefinition[] {
   const names = routes.map((route) => route.name);
   const matched = patterns.flatMap((pattern) => {
-    const glob = pattern
-      .replace(/[^\w*?]/g, '\\$&')
-      .replaceAll('*', '.*')
-      .replaceAll('?', '.');
-    const matches = names.filter((stage) => new RegExp(`^${glob}$`).test(stage));
-    if (matches.length === 0)
-      throw new ConfigError(`The fleet '${name}' has no stage '${pattern}'. ${suggest(pattern, names)}`);
-    return matches;
+    const matches = names.filter((stage) => wildcard(pattern).test(stage));
+    if (matches.length > 0) return matches;
+    const advice = localRoutes.some((route) => route.name === pattern)
+      ? 'That route runs inside the stages that send to it'
+      : suggest(pattern, names);
+    throw new ConfigError(`The fleet '${name}' has no stage '${pattern}'. ${advice}`);
   });
   return routes.filter((route) => matched.includes(route.name));
+}
+
+/** As `selectStages`. A wildcard passes over the stages that start only when told. */
+export function stagesToStart(
+  fleet: Fleet,
+  patterns: readonly string[],
+  settings: Settings,
+): RouteDefinition[] {
+  return selectStages(fleet, patterns).filter(
+    (route) => patterns.includes(route.name) || startsByItself(route, settings),
+  );
 }

@@ -2,10 +2,12 @@ import { isTopic, type QueueSpec } from '../brokers/broker.ts';
 import type { Endpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
-import { allSteps, type RouteDefinition, targetsOf } from '../core/steps.ts';
+import { endpointsOf, polledBy, type RouteDefinition, type Step, stepsOf, targetsOf } from '../core/steps.ts';
 import type { Place } from '../endpoints/scheme.ts';
 import { placeOf, queueReadBy } from '../endpoints/schemes.ts';
-import type { Fleet } from './fleet.ts';
+import { localName, locate } from '../endpoints/uri.ts';
+import { allRoutes, type Fleet } from './fleet.ts';
+import { LocalRoutes, unlessMisconfigured } from './local-routes.ts';
 
 interface Use {
   readonly route: RouteDefinition;
@@ -15,12 +17,21 @@ interface Use {
 
 /** How the fleet's queues and topics join its stages. */
 export class FleetGraph {
+  readonly local: LocalRoutes;
+
   constructor(
     readonly fleet: Fleet,
     readonly settings: Settings,
     /** The fleet's broker, which an endpoint may also name. */
     readonly brokerKind: string,
-  ) {}
+  ) {
+    this.local = new LocalRoutes(fleet, settings);
+  }
+
+  /** The routes, and the `direct:` and `seda:` routes that must run beside them. */
+  withLocalRoutes(routes: readonly RouteDefinition[]): RouteDefinition[] {
+    return [...new Set([...routes, ...routes.flatMap((route) => [...this.local.neededBy(route)])])];
+  }
 
   /** Undefined also if the endpoint is wrong or lacks a setting: the stage that opens it reports that. */
   placeOf(endpoint: Endpoint): Place | undefined {
@@ -33,6 +44,10 @@ export class FleetGraph {
 
   /** The stages that get what is sent to the endpoint. */
   readersOf(endpoint: Endpoint): RouteDefinition[] {
+    const local = this.local.byName.get(
+      unlessMisconfigured(() => localName(locate(endpoint, this.settings))) ?? '',
+    );
+    if (local) return [local];
     const identity = (each: Endpoint): string | undefined =>
       this.identityOf(this.placeOf(each)) ??
       (/^file:/.test(each.uri) ? undefined : each.uri.replace(/\?.*/, ''));
@@ -82,10 +97,10 @@ export class FleetGraph {
 
   /** Every place that a route names, and then the queue that it reads, which for a topic is its own copy. */
   private uses(): Use[] {
-    return this.fleet.routes.flatMap((route) => {
+    return allRoutes(this.fleet).flatMap((route) => {
       const use = (endpoint: Endpoint, place: Place | undefined) =>
         place ? [{ route, endpoint, place }] : [];
-      const named = [route.from, ...targetsOf(route)].flatMap((endpoint) =>
+      const named = [route.from, ...targetsOf(route), ...polledBy(route)].flatMap((endpoint) =>
         use(endpoint, this.placeOf(endpoint)),
       );
       return [...named, ...use(route.from, this.queueReadBy(route))];
@@ -98,18 +113,13 @@ export class FleetGraph {
     return `${broker} ${isTopic(destination) ? 'topic' : 'queue'} ${destination.name}`;
   }
 
-  private askedBy({ steps }: RouteDefinition): RouteDefinition[] {
-    return allSteps(steps).flatMap((step) =>
-      'endpoint' in step && step.kind !== 'to' ? this.readersOf(step.endpoint) : [],
-    );
+  private askedBy(route: RouteDefinition): RouteDefinition[] {
+    const asking = this.withLocalRoutes([route]).flatMap(stepsOf).filter(asks);
+    return asking.flatMap(endpointsOf).flatMap((endpoint) => this.readersOf(endpoint));
   }
 }
 
-function unlessMisconfigured<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    if (error instanceof ConfigError) return undefined;
-    throw error;
-  }
-}
+const asks = (step: Step): boolean =>
+  step.kind === 'loadBalance'
+    ? 'request' in step.options && Boolean(step.options.request)
+    : step.kind !== 'to';

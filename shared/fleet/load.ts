@@ -27,7 +27,8 @@ export async function loadFleet(file: string, engine: object): Promise<Fleet> {
   if (
     typeof exported?.name !== 'string' ||
     typeof exported.prefix !== 'string' ||
-    !Array.isArray(exported.routes)
+    !Array.isArray(exported.routes) ||
+    !Array.isArray(exported.localRoutes)
   ) {
     throw new ConfigError(
       `${path} must have a fleet as its default export: export default fleet({ name, routes })`,

@@ -16,6 +16,7 @@ type Dialing = Omit<LinkOptions, 'url'>;
 export interface Servers {
   /** The broker's kind. */
   readonly kind: string;
+  readonly hasStore: boolean;
   /** With no name, the fleet's. */
   connectBroker(options: Dialing, name?: BrokerName): Promise<Broker>;
   /** `namespace` keeps one fleet's state apart from another's. */
@@ -27,6 +28,7 @@ export function memoryServers(clock: Clock, server = new MemoryServer(clock)): S
   const store = new MemoryStore(clock);
   return {
     kind: 'memory',
+    hasStore: true,
     connectBroker: (_, name) => Promise.resolve(new MemoryBroker(name ? server.standInFor(name) : server)),
     connectStore: () => Promise.resolve(store),
   };
@@ -116,10 +118,11 @@ export function chooseServers({ env, clock, broker, memoryByDefault }: ServerCho
 
   return {
     kind,
+    hasStore: Boolean(env.REDIS_URL),
     connectBroker: (options, name = own) => connect(options, name),
     async connectStore(namespace, options) {
       if (!env.REDIS_URL)
-        throw new ConfigError('It works with groups or batches, which are kept in Redis. Set REDIS_URL');
+        throw new ConfigError('It has state that all replicas share, which is kept in Redis. Set REDIS_URL');
       const { RedisStore } = await import('../state/redis/redis-store.ts');
       return RedisStore.connect(namespace, { ...options, url: env.REDIS_URL });
     },

@@ -1,43 +1,89 @@
+import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ConfigError, messageOf } from '../core/errors.ts';
 import { checkName } from '../core/options.ts';
-import { isPlainObject } from '../core/values.ts';
-import { decodeText } from '../formats/content.ts';
+import { Settings, type SettingsSources } from '../core/settings.ts';
+import { decodeText, encodingOf } from '../formats/content.ts';
+import type { Fleet } from './fleet.ts';
+import { parseEnv, parseProperties, parseYaml } from './settings-formats.ts';
 
-/** The profile's file, then the base file, from the fleet file's folder. Only the base file may be absent. */
+type Parse = (text: string) => [string, string][] | Promise<[string, string][]>;
+
+/** `*` is `.PROFILE`, or nothing for a base file. An earlier one beats a later one. */
+const FILES: [name: string, parse: Parse][] = [
+  ['.env*', parseEnv],
+  ['settings*.env', parseEnv],
+  ['settings*.properties', parseProperties],
+  ['settings*.yaml', parseYaml],
+  ['settings*.yml', parseYaml],
+];
+
+export interface SettingsPlaces extends Pick<SettingsSources, 'overrides' | 'env' | 'howToSet'> {
+  /** Where the settings files are. With none, no file is read. */
+  readonly folder?: string | undefined;
+  readonly profile?: string | undefined;
+}
+
+export async function loadSettings(
+  fleet: Fleet,
+  { folder, profile, ...sources }: SettingsPlaces,
+): Promise<Settings> {
+  const files = folder === undefined ? [] : await readSettingsFiles(folder, profile);
+  return new Settings({ ...sources, fleet: fleet.name, declared: fleet.settings, files, readSecret });
+}
+
+/** The profile's files, then the base files. Only the base may have none. */
 export async function readSettingsFiles(folder: string, profile?: string): Promise<Record<string, string>[]> {
-  const base = join(folder, 'settings.yaml');
-  const paths = existsSync(base) ? [base] : [];
-  if (profile) {
-    const path = join(folder, `settings.${checkName('profile', profile)}.yaml`);
-    if (!existsSync(path)) throw new ConfigError(`The profile '${profile}' has no file at ${path}`);
-    paths.unshift(path);
+  const present = (suffix: string) =>
+    FILES.map(([name, parse]) => ({ path: join(folder, name.replace('*', suffix)), parse })).filter(
+      ({ path }) => existsSync(path),
+    );
+  const own = profile ? present(`.${checkName('profile', profile)}`) : [];
+  if (profile && own.length === 0) {
+    const path = join(folder, `settings.${profile}.yaml`);
+    throw new ConfigError(
+      `The profile '${profile}' has no file at ${path}, nor one that ends in .properties or .env`,
+    );
   }
-  return Promise.all(paths.map(readSettingsFile));
+  return Promise.all(
+    [...own, ...present('')].map(async ({ path, parse }) => {
+      try {
+        return Object.fromEntries(await parse(readText(path).replace(/\r\n?/g, '\n')));
+      } catch (cause) {
+        // After its first line, a parser's message quotes the file, which may hold secrets.
+        throw new ConfigError(`Cannot read ${path}: ${messageOf(cause).replace(/:?\n[^]*/, '')}`);
+      }
+    }),
+  );
 }
 
-async function readSettingsFile(path: string): Promise<Record<string, string>> {
-  const { parse } = await import('yaml');
+/** The characters that Windows-1252 has in place of Latin-1's controls, from 0x80. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
+
+/** UTF-8, UTF-16 with a byte-order mark, or else what Windows calls ANSI. */
+function readText(path: string): string {
+  const bytes = readFileSync(path);
+  const marked = encodingOf(bytes) !== 'utf-8' || bytes.subarray(0, 3).equals(Buffer.from('\ufeff'));
+  const text =
+    marked || isUtf8(bytes)
+      ? decodeText(bytes)
+      : // Not TextDecoder, which some releases of Node.js 20 and 22 treat as Latin-1.
+        bytes
+          .toString('latin1')
+          .replace(/[\x80-\x9f]/g, (control) => WINDOWS_1252.charAt(control.charCodeAt(0) - 0x80));
+  if (text.includes('\0'))
+    throw new Error('it is not text, or is UTF-16 with no byte-order mark. Save it as UTF-8');
+  return text;
+}
+
+/** Editors and `echo` add a line end, which is not part of the secret. */
+function readSecret(path: string): string {
   try {
-    // Every value stays the text that was written: 007 is not 7, and no is not false.
-    const document: unknown = parse(decodeText(readFileSync(path)).replace(/\r\n?/g, '\n'), {
-      schema: 'failsafe',
-      logLevel: 'error',
-    });
-    if (document === null || document === '') return {};
-    if (!isPlainObject(document)) throw new Error('it must hold lines of the form key: value');
-    return Object.fromEntries(flatten(document, ''));
+    const secret = readText(path).replace(/[\r\n]+$/, '');
+    if (secret === '') throw new Error('it is empty');
+    return secret;
   } catch (cause) {
-    // After its first line, the parser's message quotes the file, which may hold secrets.
-    throw new ConfigError(`Cannot read ${path}: ${messageOf(cause).replace(/:?\n[^]*/, '')}`);
+    throw new ConfigError(`Cannot read the secret in ${path}: ${messageOf(cause)}`);
   }
-}
-
-function flatten(values: Record<string, unknown>, prefix: string): [string, string][] {
-  return Object.entries(values).flatMap(([name, value]): [string, string][] => {
-    if (isPlainObject(value)) return flatten(value, `${prefix}${name}.`);
-    if (typeof value !== 'string') throw new Error(`'${prefix}${name}' must be a single value`);
-    return [[prefix + name, value]];
-  });
 }

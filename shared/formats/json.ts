@@ -2,10 +2,9 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { ConfigError, invalid, messageOf } from '../core/errors.ts';
 import type { Codec, Format } from '../core/format.ts';
 import { andThen } from '../core/maybe-async.ts';
+import { checkerOf, isSchema } from '../core/schema.ts';
 import { isSequence, kindOf } from '../core/values.ts';
 import { decodeText, whole } from './content.ts';
-
-const MOST_ISSUES = 5;
 
 export function parseJson(text: string): unknown {
   try {
@@ -51,18 +50,6 @@ export const jsonCodec: Codec = {
   decode: (content) => andThen(whole(content), readJson),
 };
 
-function valueOf(result: StandardSchemaV1.Result<unknown>): unknown {
-  if (!result.issues) return result.value;
-  const issues = result.issues.slice(0, MOST_ISSUES).map(({ path = [], message }) => {
-    const field = path
-      .map((segment) => String(typeof segment === 'object' ? segment.key : segment))
-      .join('.');
-    return field ? `${field}: ${message}` : message;
-  });
-  const more = result.issues.length - issues.length;
-  throw invalid(issues.join('; ') + (more > 0 ? `; and ${more} more` : ''));
-}
-
 /**
  * JSON, checked by any Standard Schema (zod, valibot...). The stage that reads a message checks it, so a
  * body that does not fit is kept in that queue's dead letters, whoever sent it.
@@ -74,10 +61,8 @@ export function json<Schema extends StandardSchemaV1>(
 export function json<Body = unknown>(): Format<Body, Body>;
 export function json(schema?: StandardSchemaV1): Format<unknown> {
   if (schema === undefined) return { name: 'json', open: () => jsonCodec };
-  if (!('~standard' in Object(schema)))
-    throw new ConfigError('json() takes a Standard Schema, such as one from zod');
-  const standard = schema['~standard'];
-  const check = (value: unknown): unknown => andThen(standard.validate(value), valueOf);
+  if (!isSchema(schema)) throw new ConfigError('json() takes a Standard Schema, such as one from zod');
+  const check = checkerOf(schema);
   const codec: Codec = { ...jsonCodec, decode: (content) => andThen(jsonCodec.decode(content), check) };
   return { name: 'json', open: () => codec };
 }

@@ -26,6 +26,7 @@ export type ZipEntries = Iterable<ZipEntry> | AsyncIterable<ZipEntry>;
 export function zip(options: z.input<typeof zipOptions> = {}): Format<ZipEntries, never> {
   return {
     name: 'zip',
+    options,
     async open(settings) {
       const { password } = parseOptions(zipOptions, options, 'zip', settings);
       const { ZipWriter } = await import('@zip.js/zip.js');

@@ -2,107 +2,143 @@ import { z } from 'zod';
 import { NO_BATCHES } from '../core/batch-stack.ts';
 import type { Callback } from '../core/context.ts';
 import { ConfigError, invalid } from '../core/errors.ts';
+import type { Exchange } from '../core/exchange.ts';
 import { HEADER } from '../core/headers.ts';
 import { derivedId } from '../core/ids.ts';
 import { EMPTY, type Headers, type Message } from '../core/message.ts';
-import { callbackOption, durationOption, numberOption, parseOptions } from '../core/options.ts';
-import type { Placeholder } from '../core/settings.ts';
-import type { AnyCallback } from '../core/steps.ts';
-import { asKey, kindOf } from '../core/values.ts';
+import { durationOption, numberOption, parseOptions } from '../core/options.ts';
 import { pack, unpack } from '../core/packing.ts';
+import { numberOf } from '../expressions/operators.ts';
+import { computedOption, requireKey, testOption, wholeNumberOf } from './computed.ts';
 import { Emitter, groupOptions } from './groups/emitter.ts';
+import { sortKey } from './groups/order.ts';
 import { readRecords } from './groups/records.ts';
-import { afterCallback, type Pattern } from './pattern.ts';
+import type { Pattern } from './pattern.ts';
 
 const aggregateOptions = groupOptions.extend({
-  by: callbackOption<AnyCallback>().optional(),
-  size: z
-    .union(
-      [callbackOption<AnyCallback>(), numberOption(1)],
-      'must be a whole number, 1 or more, or a function',
-    )
-    .optional(),
-  until: callbackOption<AnyCallback>().optional(),
+  by: z.unknown().optional(),
+  size: z.unknown().optional(),
+  until: z.unknown().optional(),
+  orderBy: z.unknown().optional(),
   /** Ends a group when nothing has joined it for this long. */
   idle: durationOption().optional(),
   /** Ends a group this long after its first message. */
   age: durationOption().optional(),
+  /** Ends all groups together, each time that the clock reaches a multiple of this. */
+  interval: durationOption().optional(),
+  /** Names the header by which a message forces completion. Its value is `group`, `all` or `all-inclusive`. */
+  forceHeader: z.string().min(1).optional(),
   /** `messages` keeps each message's id and headers too. */
   keep: z.enum(['bodies', 'messages']).default('bodies'),
 });
 
 export interface AggregateOptions<Body> extends Omit<
   z.input<typeof aggregateOptions>,
-  'by' | 'size' | 'until'
+  'by' | 'size' | 'until' | 'orderBy'
 > {
   /** The group's key: text, a number or a boolean. Without it there is one group at a time. */
-  readonly by?: Callback<Body, unknown>;
+  readonly by?: Callback<Body, unknown> | string;
   /** Ends a group at this many messages. A callback is asked at each one, and may not know yet. */
-  readonly size?: number | Placeholder | Callback<Body, unknown>;
+  readonly size?: number | string | Callback<Body, unknown>;
   /** Ends a group with the message for which this holds. */
-  readonly until?: Callback<Body, boolean>;
+  readonly until?: Callback<Body, boolean> | string;
+  /** Sorts the group by a number, a date or text. Those that tie stay in order of arrival. */
+  readonly orderBy?: Callback<Body, number | bigint | Date | string> | string;
 }
 
 /** A stored format: `[body]`, or `[body, id, headers]`. */
 type Kept = [body: unknown, id?: string, headers?: Headers];
 
 export const aggregate: Pattern<'aggregate'> = async ({ id: step, options }, next, tools) => {
-  const { by, size, until, idle, age, keep, ...emission } = parseOptions(
+  const { settings } = tools;
+  const { idle, age, interval, forceHeader, keep, ...given } = parseOptions(
     aggregateOptions,
     options,
     'aggregate',
-    tools.settings,
+    settings,
   );
-  if ((size ?? until ?? idle ?? age) === undefined) {
-    throw new ConfigError('aggregate needs size, until, idle or age, or its groups would never end');
-  }
+  // As they were written: a setting's value must not be read as an expression.
+  const written = options as Record<string, unknown>;
+  const by = computedOption(written.by, 'aggregate: by', settings) ?? (() => 'all');
+  const size = computedOption(written.size, "aggregate: option 'size'", settings, numberOption(1));
+  const until = testOption(written.until, 'aggregate: until', settings);
+  const orderBy = computedOption(written.orderBy, 'aggregate: orderBy', settings);
+  if ((size ?? until ?? idle ?? age ?? interval ?? forceHeader) === undefined)
+    throw new ConfigError(
+      'aggregate needs size, until, idle, age, interval or forceHeader, or its groups would never end',
+    );
   const outbox = (await tools.store()).aggregates(`${tools.stage}/${step}`);
 
   const decode = (record: string): unknown => {
     const [body, id = '', headers = EMPTY] = unpack(record) as Kept;
     return keep === 'bodies' ? body : ({ id, body, headers, properties: EMPTY } satisfies Message);
   };
+  const every = Math.min(1000, idle ?? Infinity, age ?? Infinity, interval ?? Infinity);
   const emitter = new Emitter(
     {
-      ...emission,
+      ...given,
       step,
       outbox,
-      deadlines: { every: Math.min(1000, idle ?? Infinity, age ?? Infinity), tick: () => outbox.tick() },
+      deadlines: { every, tick: () => outbox.tick() },
       describe: (group) => ({
         id: derivedId(tools.stage, step, group.id),
         headers: { [HEADER.groupKey]: group.key, [HEADER.completedBy]: group.completedBy },
         batches: NO_BATCHES,
-        body: () => readRecords({ outbox, group, stream: emission.stream }, 'parts', decode),
+        body: () => readRecords({ outbox, group, stream: given.stream }, 'parts', decode),
       }),
     },
     tools,
   );
   tools.feed(emitter, next);
 
-  return afterCallback(step, by ?? (() => 'all'), async (exchange, keyValue) => {
+  async function join(exchange: Exchange, forced: boolean): Promise<void> {
     const { message, context } = exchange;
-    const key = asKey(keyValue);
-    if (key === undefined)
-      throw invalid(
-        `A group's key must be text, a number or a boolean, but 'by' gave ${keyValue === '' ? 'empty text' : kindOf(keyValue)}`,
-      );
-    const wanted = typeof size === 'function' ? toSize(await size(message, context)) : size;
-    const last = until !== undefined && Boolean(await until(message, context));
+    const key = requireKey(await by(message, context), "group's", 'by');
+    const wanted = size && toSize(await size(message, context));
+    const endedBy = forced ? 'force' : until && (await until(message, context)) ? 'predicate' : undefined;
+    const rank = orderBy && (await orderBy(message, context));
+    // As everywhere in an expression, the text of a number is that number.
+    const order =
+      orderBy && sortKey((typeof written.orderBy === 'string' ? numberOf(rank) : undefined) ?? rank);
     const record = pack(
       (keep === 'bodies' ? [message.body] : [message.body, message.id, message.headers]) satisfies Kept,
     );
 
     if (emitter.crowded) await emitter.waitForRoom();
     exchange.assertLive();
-    const counted = await outbox.add({ key, messageId: message.id, record, last, size: wanted, idle, age });
-    if (!counted) context.log.debug({ step }, 'The message has been counted before');
+    const entry = {
+      key,
+      messageId: message.id,
+      record,
+      endedBy,
+      size: wanted,
+      idle,
+      age,
+      interval,
+      order,
+    } as const;
+    if (!(await outbox.add(entry))) context.log.debug({ step }, 'The message has been counted before');
+  }
+
+  return async (exchange) => {
+    exchange.step = step;
+    const force = forceHeader === undefined ? undefined : forceIn(exchange.message, forceHeader);
+    if (force !== 'all') await join(exchange, force === 'group');
+    if (force === 'all' || force === 'all-inclusive') await outbox.endAll();
     exchange.ended = 'absorbed';
-  });
+  };
 };
+
+function forceIn({ headers }: Message, name: string): 'group' | 'all' | 'all-inclusive' | undefined {
+  const value = Object.hasOwn(headers, name) ? headers[name] : null;
+  if (value === 'group' || value === 'all' || value === 'all-inclusive') return value;
+  if (value === null || value === false || value === 'false') return undefined;
+  throw invalid(`The header '${name}' must be group, all or all-inclusive`);
+}
 
 function toSize(value: unknown): number | undefined {
   if (value === undefined || value === null) return undefined;
-  const size = Number(asKey(value));
-  if (Number.isSafeInteger(size) && size >= 1) return size;
+  const size = wholeNumberOf(value);
+  if (size !== undefined && size >= 1) return size;
   throw invalid("A group's size must be a whole number, 1 or more");
 }

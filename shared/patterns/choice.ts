@@ -1,4 +1,5 @@
 import type { Processor } from '../core/exchange.ts';
+import { testFrom } from './computed.ts';
 import { afterCallback, type Pattern } from './pattern.ts';
 
 /** Each branch goes on into the rest of the route, so a filter or a split inside one governs the steps after it. */
@@ -13,7 +14,9 @@ export const choice: Pattern<'choice'> = async ({ id, branches }, next, tools) =
     };
     const skip = otherwise;
     otherwise = test
-      ? afterCallback(id, test, (exchange, matches) => (matches ? enter : skip)(exchange))
+      ? afterCallback(id, testFrom(test, tools.settings), (exchange, matches) =>
+          (matches ? enter : skip)(exchange),
+        )
       : enter;
   }
   return otherwise;

@@ -9,6 +9,7 @@ export const enrich: Pattern<'enrich'> = async ({ id, endpoint, request, merge }
     const reply = await target.request(
       { id: tools.outputId(exchange), message: withBody(message, question) },
       context,
+      exchange,
     );
     const body = merge ? await merge(message, reply.body, context) : reply.body;
     exchange.assertLive();

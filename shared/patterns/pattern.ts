@@ -1,11 +1,14 @@
-import type { Clock } from '../core/clock.ts';
+import { z } from 'zod';
+import type { BatchStack } from '../core/batch-stack.ts';
+import { type Clock, sleepUnless } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
-import type { Endpoint, Purpose, Target } from '../core/endpoint.ts';
-import type { Exchange, Processor } from '../core/exchange.ts';
+import type { Endpoint, Purpose } from '../core/endpoint.ts';
+import type { Exchange, Processor, Target } from '../core/exchange.ts';
 import { isPending, type MaybePromise } from '../core/maybe-async.ts';
+import { checkName } from '../core/options.ts';
 import type { Settings } from '../core/settings.ts';
-import type { AnyCallback, Step, StepKind } from '../core/steps.ts';
-import type { PartsQueue, Source, Work } from '../core/work.ts';
+import type { AnyCallback, Branch, Step, StepKind } from '../core/steps.ts';
+import type { Lender, SideQueue, SideQueueOptions, Source, Work } from '../core/work.ts';
 import type { GroupCounts, StateStore } from '../state/store.ts';
 
 /** What a stage lends a pattern while it is compiled. Every effect goes through here. */
@@ -16,18 +19,30 @@ export interface Toolkit {
   readonly log: Logger;
   /** The route's source takes one message at a time, so steps must keep the order. */
   readonly ordered: boolean;
+  /** The step is inside a block, or a handler, which waits for it. */
+  readonly enclosed: boolean;
+  /** How many runs the route's policy gives a message. */
+  readonly attempts: number;
   /** The id of what the running step makes: the same on a rerun, and different from every other output's. */
-  outputId(exchange: Exchange, part?: number): string;
+  outputId(exchange: Pick<Exchange, 'path' | 'step' | 'message'>, part?: number): string;
+  /** Compiles steps that go on into `next`. */
   compile(steps: readonly Step[], next: Processor): Promise<Processor>;
+  /** Compiles steps that end where their block does. */
+  block(steps: readonly Step[]): Promise<Processor>;
   target(endpoint: Endpoint, purpose: Purpose): Promise<Target>;
+  lender(endpoint: Endpoint): Promise<Lender>;
+  /** Throws unless a URI that begins like this has a scheme that the fleet knows. */
+  checkScheme(start: string): void;
   store(): Promise<StateStore>;
-  partsQueue(step: string, concurrency: number): Promise<PartsQueue>;
+  sideQueue(options: SideQueueOptions): Promise<SideQueue>;
   /** Adds a source whose work enters the route at `processor`. */
   feed(source: Source, processor: Processor): void;
   /** Runs and settles a unit of work inside the current one. It throws if the work could not be settled. */
   run(work: Work, processor: Processor): MaybePromise<void>;
-  /** The batches whose gather lies behind this step's endpoint. */
-  batchesBehind(step: Step): ReadonlySet<string>;
+  /** The batches whose gather a message can reach through these steps. */
+  batchesBehind(steps: readonly Step[]): ReadonlySet<string>;
+  /** Tells a part's batches that it is about to wait where they cannot see it. */
+  partHeld(batches: BatchStack, wait: number): Promise<void>;
   /** Makes the check for whether anything waits between the batch's split and its gather. It may miss what is younger than `grace`. */
   backlogCheck(batch: string): (grace: number) => Promise<boolean>;
   observeGroups(step: string, counts: GroupCounts): void;
@@ -39,6 +54,9 @@ export type Pattern<Kind extends StepKind> = (
   next: Processor,
   tools: Toolkit,
 ) => MaybePromise<Processor>;
+
+/** Parts or rounds that never wait would otherwise keep heartbeats and signals from being heard. */
+export const STEPS_PER_TURN = 500;
 
 /** A step that calls a user's callback, and goes on with its result. */
 export function afterCallback(
@@ -56,3 +74,33 @@ export function afterCallback(
     });
   };
 }
+
+/** A callback, or a value that is the same for every message. Text has its placeholders filled, and stays text. */
+export function givenValue(value: unknown, settings: Settings): AnyCallback {
+  const fixed = typeof value === 'string' ? settings.fill(value) : value;
+  return typeof value === 'function' ? (value as AnyCallback) : () => fixed;
+}
+
+export const firstBlock = (
+  { branches }: { branches: readonly Branch[] },
+  tools: Toolkit,
+): Promise<Processor> => tools.block(branches[0]?.steps ?? []);
+
+/** Runs the rest of the route, unless a block has ended it. */
+export function goOn(exchange: Exchange, next: Processor): MaybePromise<void> {
+  exchange.assertLive();
+  if (!exchange.ended) return next(exchange);
+}
+
+/** Waits in place. It throws as soon as the exchange is given up. */
+export function pause({ unit, context }: Exchange, duration: number, { clock }: Toolkit): Promise<void> {
+  return unit.idleUntil(sleepUnless(clock, duration, context.signal));
+}
+
+export const stateNameOption = z.object({
+  /** Steps with the same name share their state, in any stage. Without one, it is this step's own. */
+  name: z.string().optional(),
+});
+
+export const stateName = (name: string | undefined, step: string, { stage }: Toolkit): string =>
+  name === undefined ? `${stage}/${step}` : checkName("step's state", name);

@@ -11,7 +11,7 @@ export async function send(
 ): Promise<Processor> {
   const { kind, id, endpoint } = step;
   const target = await tools.target(endpoint, kind);
-  const behind = tools.batchesBehind(step);
+  const behind = tools.batchesBehind([step]);
 
   return (exchange) => {
     exchange.step = id;
@@ -20,7 +20,7 @@ export async function send(
     const replyAddress = kind === 'forward' ? exchange.caller?.address : undefined;
     const batches = carriesPart ? exchange.batches : undefined;
     const output = outputOf(exchange, tools.outputId(exchange), batches, replyAddress);
-    return target.send(output, exchange.context).then(() => {
+    return target.send(output, exchange.context, exchange).then(() => {
       exchange.assertLive();
       if (carriesPart) exchange.batches = NO_BATCHES;
       if (replyAddress) exchange.caller = undefined;

@@ -1,9 +1,8 @@
 import { ConfigError, invalid } from '../core/errors.ts';
 import { isHeaderValue, omitHeaders, RESERVED_PREFIX } from '../core/headers.ts';
 import { withHeaders } from '../core/message.ts';
-import type { AnyCallback } from '../core/steps.ts';
 import { kindOf } from '../core/values.ts';
-import { afterCallback, type Pattern } from './pattern.ts';
+import { afterCallback, givenValue, type Pattern } from './pattern.ts';
 
 export const setHeader: Pattern<'setHeader'> = ({ id, name, value }, next, { settings }) => {
   if (!name || name.startsWith(RESERVED_PREFIX)) {
@@ -11,11 +10,9 @@ export const setHeader: Pattern<'setHeader'> = ({ id, name, value }, next, { set
       `'${name}' cannot name a header: it is empty, or starts with Drover's own '${RESERVED_PREFIX}'`,
     );
   }
-  const fixed = typeof value === 'string' ? settings.fill(value) : value;
-  const valueOf = typeof value === 'function' ? (value as AnyCallback) : () => fixed;
   const only = new Set([name]);
 
-  return afterCallback(id, valueOf, (exchange, result) => {
+  return afterCallback(id, givenValue(value, settings), (exchange, result) => {
     const { message } = exchange;
     if (result !== undefined && !isHeaderValue(result)) {
       throw invalid(

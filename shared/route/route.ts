@@ -1,14 +1,23 @@
 import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
+import type { ErrorChoice } from '../core/error-match.ts';
 import type { Untyped } from '../core/message.ts';
 import { checkName } from '../core/options.ts';
+import type { Handler } from '../core/steps.ts';
 import type { FileBody } from '../endpoints/file/body.ts';
 import type { FileSourceOptions } from '../endpoints/file/options.ts';
 import type { QueueSourceOptions } from '../endpoints/queue/options.ts';
-import { type Route, Steps } from './builder.ts';
+import type { CronOptions, TimerOptions } from '../endpoints/timer/index.ts';
+import type { Tick } from '../endpoints/timer/source.ts';
+import { errorHandler, type Handling, type Route, Steps } from './builder.ts';
+import type { Draft } from './drafts.ts';
 
 export interface RouteStart {
   /** Reads the files of a folder. */
   from(uri: `file:${string}`, options?: FileSourceOptions): Route<FileBody>;
+  /** Ticks at a fixed rate, once for the whole fleet. */
+  from(uri: `timer:${string}`, options?: TimerOptions): Route<Tick>;
+  /** Ticks by a cron schedule, once for the whole fleet. */
+  from(uri: `cron:${string}`, options?: CronOptions): Route<Tick>;
   /** Reads an endpoint. A URI says nothing of its bodies: give their type as in `from<Order>(uri)`, or use a handle. */
   from<Body = Untyped>(
     source: Endpoint<unknown, Body> | string,
@@ -21,6 +30,19 @@ export function route(name: string): RouteStart {
   checkName('route', name);
   return {
     from: <Body>(source: Endpoint | string, options?: object): Route<Body> =>
-      new Steps({ name, from: toEndpoint(source, options), retry: undefined, resources: [] }, []),
+      new Steps(
+        { name, from: toEndpoint(source, options), retry: undefined, resources: [], handlers: [] },
+        [],
+      ),
   };
+}
+
+export type FleetHandler = Handler<Draft>;
+
+/** As a route's `onError`, for a fleet's `onError` list. It is for the errors that a route has no handler of its own for. */
+export function onError<Instance extends Error = Error>(
+  errors: ErrorChoice<Instance>,
+  ...handling: Handling<Instance>
+): FleetHandler {
+  return errorHandler(errors, handling);
 }

@@ -1,7 +1,13 @@
 import type { Failure } from '../core/work.ts';
+import type { StoredBody } from './bodies.ts';
+import type { Marks, Permits, Schedule } from './coordination.ts';
 
 /** Why a group ended. `batch`: every part is accounted for. `aborted`: the split was given up part way. */
-export type CompletedBy = 'size' | 'predicate' | 'idle' | 'age' | 'batch' | 'aborted';
+export type CompletedBy =
+  'size' | 'predicate' | 'idle' | 'age' | 'interval' | 'force' | 'batch' | 'aborted' | Turn;
+
+/** Why a message of a sequence came out: in its turn, after a gap was given up, or after its turn had passed. */
+type Turn = 'sequence' | 'gap' | 'late';
 
 export type RecordList = 'parts' | 'failed' | 'dropped';
 
@@ -17,7 +23,7 @@ export interface FinishedGroup {
   /** How many of its leases have run out. */
   readonly crashes: number;
   readonly counts: Readonly<Record<RecordList, number>>;
-  /** Of a batch: what it was opened with. */
+  /** Of a batch: what it was opened with. Of a sequence: its one record. */
   readonly origin: string;
   readonly supplementary: boolean;
   readonly missing: readonly number[];
@@ -39,8 +45,8 @@ export interface GroupCounts {
  * A call with a lease that has passed to another emitter changes nothing.
  */
 export interface Outbox {
-  /** Hears when this process has finished a group. Other processes' groups show in `count`. */
-  watch(listener: () => void): void;
+  /** Hears when this process has finished a group. Other processes' groups show in `count`. The result ends that. */
+  watch(listener: () => void): () => void;
   count(): Promise<GroupCounts>;
   /** Leases ready groups, oldest first. */
   claim(most: number, lease: number): Promise<FinishedGroup[]>;
@@ -59,17 +65,44 @@ export interface AggregateEntry {
   readonly key: string;
   readonly messageId: string;
   readonly record: string;
-  /** The message met the predicate. */
-  readonly last: boolean;
+  /** Set if the message ends its group. */
+  readonly endedBy?: 'predicate' | 'force' | undefined;
   readonly size?: number | undefined;
   readonly idle?: number | undefined;
   readonly age?: number | undefined;
+  /** The group ends when the time is next a multiple of this. */
+  readonly interval?: number | undefined;
+  /** Digits and small letters. Records are read in this order, and those that tie in order of arrival. */
+  readonly order?: string | undefined;
 }
 
 export interface AggregateStore extends Outbox {
   /** False for a message that has been counted before. */
   add(entry: AggregateEntry): Promise<boolean>;
+  endAll(): Promise<void>;
   /** Ends the groups that are due and forgets old ids. Returns how long until it next has work. */
+  tick(): Promise<number>;
+}
+
+export interface SequenceEntry {
+  readonly key: string;
+  readonly position: number;
+  /** 32 characters. */
+  readonly messageId: string;
+  readonly record: string;
+  /** The position at which a key begins, if that is known. */
+  readonly first: number | undefined;
+  /** How long it waits for those before it. */
+  readonly gap: number;
+  /** With this many of its key waiting, no gap is waited for, and no later message is taken. */
+  readonly capacity: number;
+  readonly remember: number;
+}
+
+/** Each message comes out as a group of its own, once the one before it has been finished or parked. */
+export interface SequenceStore extends Outbox {
+  add(entry: SequenceEntry): Promise<'added' | 'duplicate' | 'full'>;
+  /** Skips the gaps that are due. Returns how long until it next has work. */
   tick(): Promise<number>;
 }
 
@@ -123,5 +156,10 @@ export interface StateStore {
   readonly connected: boolean;
   aggregates(name: string): AggregateStore;
   batches(name: string): BatchStore;
+  sequences(name: string): SequenceStore;
+  marks(name: string): Marks;
+  permits(name: string): Permits;
+  schedule(name: string): Schedule;
+  body(id: string): StoredBody;
   close(): Promise<void>;
 }

@@ -1,7 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../core/clock.ts';
-import { type Duration, toMilliseconds } from '../core/duration.ts';
-import { ConfigError } from '../core/errors.ts';
+import { type Duration, requireDuration } from '../core/duration.ts';
 
 interface Timer {
   readonly at: number;
@@ -28,10 +27,7 @@ export class VirtualClock implements Clock {
 
   /** Fires the timers on the way in order, and lets what each one starts run before the next. */
   async advance(duration: Duration): Promise<void> {
-    const milliseconds = toMilliseconds(duration);
-    if (milliseconds === undefined)
-      throw new ConfigError(`${JSON.stringify(duration)} is not a duration, such as 250ms, 30s or 5m`);
-    const end = this.time + milliseconds;
+    const end = this.time + requireDuration(duration);
     for (;;) {
       do await nextTurn();
       while (this.busy());

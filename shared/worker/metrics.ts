@@ -50,8 +50,9 @@ export class Metrics implements Observer {
   }
 
   /** Adds the series that describe this worker. Each counter starts at zero, so that its first rise shows. */
-  describe({ stages, connections }: Worker): void {
-    for (const { name } of stages) this.figuresOf(name);
+  describe(worker: Worker): void {
+    const { connections } = worker;
+    for (const { name } of worker.stages) this.figuresOf(name);
     const perStage = (read: (stage: string, figures: StageFigures) => Sample[]) => () =>
       [...this.stages].flatMap(([stage, figures]) => read(stage, figures));
     const perGroup = (read: (counts: GroupCounts) => number) =>
@@ -76,7 +77,7 @@ export class Metrics implements Observer {
       ]),
     );
     this.add('drover_in_flight', 'Units of work that are running now', ['stage'], () =>
-      stages.map(({ name, inFlight }) => [{ stage: name }, inFlight]),
+      worker.stages.map(({ name, inFlight }) => [{ stage: name }, inFlight]),
     );
     this.add('drover_pending_requests', 'Requests that wait for a reply', [], () => [
       [{}, connections.requests.pending],
@@ -105,6 +106,10 @@ export class Metrics implements Observer {
     this.add('drover_connection_up', '1 while the connection to a broker or the store is up', ['to'], () =>
       [...connections.open].map(([to, { connected }]) => [{ to }, Number(connected)]),
     );
+  }
+
+  /** Only for a process that is Drover's own, since it starts observers that never end. */
+  describeProcess(): void {
     collectDefaultMetrics({ register: this.registry });
   }
 

@@ -6,10 +6,12 @@ import type { GroupCounts } from '../state/store.ts';
 export const OUTCOMES = [
   'completed',
   'filtered',
+  /** It failed, and an `onError` took it over. */
+  'handled',
   /** It will run again after a delay. */
   'retried',
   'dead',
-  /** A request that was answered with an error. */
+  /** A request or a subroutine that was answered with an error, or a tick that failed. */
   'failed',
   /** A message past its expiry, or a request whose caller had stopped waiting. */
   'expired',

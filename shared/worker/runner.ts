@@ -1,18 +1,17 @@
 import { Bell } from '../core/clock.ts';
-import { codeOf, DroverError, framesOf, messageOf, Reject, Unavailable } from '../core/errors.ts';
+import { codeOf, DroverError, framesOf, ignore, messageOf, Reject, Unavailable } from '../core/errors.ts';
 import { type Exchange, outputOf, type Processor } from '../core/exchange.ts';
 import { HEADER } from '../core/headers.ts';
 import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
-import type { RetryPolicy } from '../core/retry-policy.ts';
 import { Roster } from '../core/roster.ts';
 import type { Work } from '../core/work.ts';
 import type { BatchReporter } from '../patterns/groups/batch-reporter.ts';
+import { handlerFailure, type Handlers, type Verdict } from './handlers.ts';
 import type { Observer, Outcome } from './observer.ts';
 import { type StageScope, Unit } from './unit.ts';
 
-export interface RunnerSetup extends StageScope {
-  readonly stage: string;
-  readonly policy: RetryPolicy;
+export interface RunnerSetup extends Omit<StageScope, 'persist'> {
+  readonly handlers: Handlers;
   /** Absent in a stage that has nothing to do with batches. */
   readonly batches: BatchReporter | undefined;
   readonly observer: Observer | undefined;
@@ -22,25 +21,32 @@ export interface RunnerSetup extends StageScope {
 const SETTLE_PAUSE = 1000;
 
 /**
- * Runs units of work and settles them. This is the one place that decides how work ends, and work is let go
- * only after all that it caused is durable: its sends, its answer, its report to its batch, its retry or dead copy.
+ * Runs units of work and settles them. This is the one place that settles, and work is let go only after all that
+ * it caused is durable: its sends and taps, its answer, its report to its batch, its retry or dead copy.
  */
 export class Runner {
   private readonly running = new Roster<Unit>();
   private readonly interrupted: Bell;
+  private readonly scope: StageScope;
   private stopped = false;
 
   constructor(private readonly setup: RunnerSetup) {
     this.interrupted = new Bell(setup.clock);
+    this.scope = { ...setup, persist: (unit, effect) => this.persist(unit, effect) };
   }
 
   get inFlight(): number {
     return this.running.size;
   }
 
+  /** Some unit is at work, and not only waiting for the clock or for other units. */
+  get busy(): boolean {
+    return this.running.entries().some(([unit]) => !unit.idle);
+  }
+
   /** It throws only if the work could not be settled at all. The work is then still with its source. */
-  run(work: Work, processor: Processor): MaybePromise<void> {
-    const unit = new Unit(work, this.setup);
+  run(work: Work, processor: Processor, isInput = false): MaybePromise<void> {
+    const unit = new Unit(work, this.scope, isInput);
     unit.slot = this.running.add(unit);
     if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release());
     if (work.unwanted) return this.settle(unit, 'filtered', () => work.complete());
@@ -69,7 +75,7 @@ export class Runner {
 
   private enter(unit: Unit, processor: Processor): MaybePromise<void> {
     const { crashes = 0 } = unit.work;
-    if (crashes >= this.setup.policy.crashes) {
+    if (crashes >= this.setup.handlers.policy.crashes) {
       throw new Reject(`${crashes} processes died or lost their connection while holding it`, {
         code: 'DROVER_POISON',
       });
@@ -84,20 +90,32 @@ export class Runner {
   private succeed(unit: Unit): MaybePromise<void> {
     const complete = () =>
       this.settle(unit, unit.ended === 'filtered' ? 'filtered' : 'completed', () => unit.work.complete());
-    if (!unit.caller && unit.batches.length === 0) return complete();
-    return this.discharge(unit).then(complete, (error: unknown) => this.fail(unit, error));
+    const owes =
+      unit.caller ?? (unit.batches.length > 0 || unit.hasLooseEnds || this.setup.handlers.hasCompletions);
+    return owes ? this.conclude(unit).then(complete, (error: unknown) => this.fail(unit, error)) : complete();
   }
 
-  /** Does what the route still owes when it ends. */
-  private async discharge(unit: Unit): Promise<void> {
-    const { caller, message, ended } = unit;
-    if (unit.batches.length > 0) await this.setup.batches?.dropped(unit);
-    if (!caller) return;
+  /** Does what the route still owes when it ends. The answer is first, so that only the acknowledgement waits for taps. */
+  private async conclude(unit: Unit, handled?: { error: unknown; step: string }): Promise<void> {
+    const { batches, handlers } = this.setup;
+    if (handled) await batches?.failed(unit, this.reasonOf(handled.error));
+    else if (unit.batches.length > 0) await batches?.dropped(unit);
+    if (unit.caller) await this.answer(unit);
+    await unit.joinHeld();
+    if (handlers.hasCompletions) {
+      await unit.watch(handlers.complete(unit, handled));
+      await unit.joinHeld();
+    }
+    if (unit.hasLooseEnds) await unit.end(undefined);
+  }
+
+  private async answer(unit: Unit): Promise<void> {
+    const { caller, message, ended = 'stopped' } = unit;
     unit.step = 'reply';
     const id = this.setup.outputId(unit);
-    await (ended || message.body === undefined
-      ? caller.answerNothing(id)
-      : caller.answer(outputOf(unit, id)));
+    const hasResult = ended === 'stopped' && message.body !== undefined;
+    await (hasResult ? caller?.answer(outputOf(unit, id)) : caller?.answerNothing(id));
+    [unit.caller, unit.answered] = [undefined, true];
   }
 
   private expire(unit: Unit): MaybePromise<void> {
@@ -107,36 +125,122 @@ export class Runner {
     });
   }
 
-  private fail(unit: Unit, error: unknown): MaybePromise<void> {
-    const { work, caller, context } = unit;
-    const { policy } = this.setup;
-    if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release(), error);
+  private async fail(unit: Unit, error: unknown): Promise<void> {
+    const tapFailure = await this.tieUp(unit, error);
+    if (this.stopped || unit.work.lost)
+      return this.settle(unit, 'released', () => unit.work.release(), error);
 
-    // The caller's own policy decides what happens next.
-    if (caller && !policy.stated && codeOf(error) !== 'DROVER_POISON') {
-      const level = error instanceof Reject ? 'debug' : 'warn';
-      context.log[level](logFields(unit, error), `Answered with an error: ${messageOf(error)}`);
-      return this.settle(unit, 'failed', () => this.announce(unit, error).then(() => work.complete()), error);
+    const verdict = this.setup.handlers.judge(unit, error);
+    const { next, caught } = verdict;
+    if (next !== 'final') return this.keep(unit, error, this.postpone(unit, error, verdict));
+    // A handler that is to go on has no place to go on from, when the error reaches here.
+    if (!caught || caught.clause.continued) return this.giveUp(unit, error, verdict);
+    // What failed beside the route is not what the handler was asked to handle.
+    if (tapFailure && caught.clause.handled) return this.giveUp(unit, tapFailure.error, verdict);
+    return this.handle(this.renew(unit), error, verdict, caught);
+  }
+
+  /** Waits for a failed unit's taps, and tells its hooks. Returns any other failure that a tap has met. */
+  private async tieUp(unit: Unit, error: unknown): Promise<{ error: unknown } | undefined> {
+    const { step } = unit;
+    const other = await unit
+      .joinHeld()
+      .then(ignore, (cause: unknown) => (cause === error ? undefined : { error: cause }));
+    unit.step = step;
+    for (let told = false; !told;) {
+      told = await unit.end({ error }).then(
+        () => true,
+        (cause: unknown) => {
+          unit.context.log.warn(`Cannot give back what it held: ${messageOf(cause)}`);
+          return false;
+        },
+      );
     }
+    return other;
+  }
 
-    const retry =
-      error instanceof Unavailable || (!(error instanceof Reject) && work.attempt < policy.attempts);
-    return (retry ? this.postpone(unit, error) : this.bury(unit, error)).then(
+  private async handle(unit: Unit, error: unknown, verdict: Verdict, caught: NonNullable<Verdict['caught']>) {
+    const { step } = unit;
+    try {
+      await unit.watch(this.setup.handlers.handle(unit, caught));
+      if (caught.clause.handled) await this.conclude(unit, { error, step });
+      else await unit.joinHeld().then(() => unit.end(undefined));
+    } catch (cause) {
+      const failure = handlerFailure(error, cause);
+      await this.tieUp(unit, failure);
+      if (this.stopped || unit.work.lost)
+        return this.settle(unit, 'released', () => unit.work.release(), error);
+      const waitsOut = failure instanceof Unavailable && !unit.work.caller;
+      if (waitsOut)
+        return this.keep(unit, failure, this.postpone(unit, failure, { ...verdict, next: 'outage' }));
+      return this.giveUp(unit, failure, verdict);
+    }
+    unit.step = step;
+    if (!caught.clause.handled) return this.giveUp(unit, error, verdict);
+    unit.context.log.info(logFields(unit, error), `Handled: ${messageOf(error)}`);
+    return this.settle(unit, 'handled', () => unit.work.complete(), error);
+  }
+
+  /** The unit will not run again. */
+  private async giveUp(failed: Unit, error: unknown, { policy }: Verdict): Promise<void> {
+    const unit = await this.completeFailed(failed, error);
+    const { work, caller, context } = unit;
+    if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release(), error);
+    const passedOn = (caller ?? work.recurring) && !policy.stated && codeOf(error) !== 'DROVER_POISON';
+    if (!passedOn || unit.depth > 0) return this.keep(unit, error, this.bury(unit, error));
+
+    // A caller's own policy decides what happens next, and a timer ticks again.
+    const level = caller ? (error instanceof Reject ? 'debug' : 'warn') : 'error';
+    context.log[level](
+      logFields(unit, error),
+      `${caller ? 'Answered with an error' : 'The tick failed'}: ${messageOf(error)}`,
+    );
+    return this.settle(unit, 'failed', () => this.announce(unit, error).then(() => work.complete()), error);
+  }
+
+  /** Runs `onCompletion` for a failure. If that fails too, the first failure stands. */
+  private async completeFailed(failed: Unit, error: unknown): Promise<Unit> {
+    const { handlers } = this.setup;
+    if (!handlers.hasCompletions || codeOf(error) === 'DROVER_POISON') return failed;
+    const unit = this.renew(failed);
+    const { step } = unit;
+    try {
+      await unit.watch(handlers.complete(unit, { error, step }));
+      await unit.joinHeld();
+      await unit.end(undefined);
+    } catch (cause) {
+      unit.context.log.error(logFields(unit, cause), `onCompletion failed: ${messageOf(cause)}`);
+      await this.tieUp(unit, cause);
+    }
+    unit.step = step;
+    return unit;
+  }
+
+  private renew(unit: Unit): Unit {
+    const successor = unit.successor();
+    this.running.remove(unit, unit.slot);
+    successor.slot = this.running.add(successor);
+    return successor;
+  }
+
+  /** Counts the outcome once the copy is durable. */
+  private keep(unit: Unit, error: unknown, keeping: Promise<Outcome>): Promise<void> {
+    return keeping.then(
       (outcome) => this.record(unit, outcome, error),
       (cause: unknown) => {
         this.record(unit, 'released', error);
         if (!(cause instanceof Reject)) throw cause;
         // No copy can be made. A part then fails its whole input, with the part's own error.
-        context.log.warn(`Cannot keep it apart: ${messageOf(cause)}`);
+        unit.context.log.warn(`Cannot keep it apart: ${messageOf(cause)}`);
         throw error;
       },
     );
   }
 
-  private async postpone(unit: Unit, error: unknown): Promise<Outcome> {
+  private async postpone(unit: Unit, error: unknown, { policy, next }: Verdict): Promise<Outcome> {
     const { work, context } = unit;
-    const outage = error instanceof Unavailable;
-    const delay = this.setup.policy.delayAfter(outage ? 1 : work.attempt);
+    const outage = next === 'outage';
+    const delay = policy.delayAfter(outage ? 1 : work.attempt);
     try {
       await this.persist(unit, async () => {
         await this.setup.batches?.held(work.batches, delay);
@@ -154,7 +258,7 @@ export class Runner {
   private async bury(unit: Unit, error: unknown): Promise<Outcome> {
     const { work, step, context } = unit;
     const fields = { ...logFields(unit, error), keptIn: work.keptIn };
-    const reason = messageOf(error);
+    const reason = this.reasonOf(error);
     const failure = {
       stage: this.setup.stage,
       step,
@@ -163,17 +267,27 @@ export class Runner {
       attempts: work.attempt,
     };
     await this.persist(unit, () => work.bury(failure, () => this.announce(unit, error)));
-    context.log[error instanceof Reject ? 'warn' : 'error'](fields, `Given up: ${reason}`);
-    return 'dead';
+    // A subroutine's caller reports it, unless it catches it.
+    const level = unit.depth > 0 ? 'debug' : error instanceof Reject ? 'warn' : 'error';
+    context.log[level](fields, `Given up: ${reason}`);
+    return unit.depth > 0 ? 'failed' : 'dead';
   }
 
   /** Tells the unit's batch and its caller that it has failed. */
   private announce(unit: Unit, error: unknown): Promise<void> {
+    const { batches } = this.setup;
+    const reason = this.reasonOf(error);
     return this.persist(unit, async () => {
-      await this.setup.batches?.failed(unit, messageOf(error));
+      // The caller of a subroutine still has the part, and may try again.
+      await (unit.depth > 0 ? batches?.abandonSplits(unit) : batches?.failed(unit, reason));
       unit.step = 'reply';
-      await unit.caller?.answerError(this.setup.outputId(unit), error);
+      await unit.caller?.answerError(this.setup.outputId(unit), error, reason);
     });
+  }
+
+  /** The error as text that may leave the process. */
+  private reasonOf(error: unknown): string {
+    return messageOf(error, (text) => this.setup.settings.mask(text));
   }
 
   /** Makes the ending durable, waiting out any outage, and only then counts it. */
@@ -205,10 +319,10 @@ export class Runner {
   }
 
   /** Repeats an effect through an outage, for as long as the work is still this process's to settle. */
-  private async persist(unit: Unit, effect: () => MaybePromise<void>, firstTry = effect()): Promise<void> {
-    for (let attempt = firstTry, tries = 1; ; attempt = effect(), tries++) {
+  private async persist(unit: Unit, effect: () => unknown, firstTry?: Promise<void>): Promise<void> {
+    for (let tries = 1; ; tries++) {
       try {
-        await attempt;
+        await (tries === 1 && firstTry ? firstTry : effect());
         return;
       } catch (error) {
         if (!(error instanceof Unavailable) || this.stopped || unit.work.lost) throw error;

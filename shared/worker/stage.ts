@@ -1,36 +1,30 @@
-import type { Clock } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
 import { ConfigError, ignore, messageOf, Unavailable } from '../core/errors.ts';
-import type { Exchange, Processor } from '../core/exchange.ts';
+import type { Processor, Target } from '../core/exchange.ts';
 import { derivedId } from '../core/ids.ts';
 import { once } from '../core/maybe-async.ts';
 import type { Poller } from '../core/poller.ts';
-import { retryPolicy } from '../core/retry-policy.ts';
 import type { RouteDefinition } from '../core/steps.ts';
-import type { RunWork, Source } from '../core/work.ts';
-import { openPartsQueue } from '../endpoints/queue/parts-queue.ts';
+import type { RunWork, SideQueue, Source } from '../core/work.ts';
+import { openSideQueue } from '../endpoints/queue/side-queue.ts';
 import type { EndpointServices } from '../endpoints/scheme.ts';
-import { openSource, openTarget } from '../endpoints/schemes.ts';
+import { openLender, openSource, openTarget, schemeOf } from '../endpoints/schemes.ts';
 import { backlogCheck } from '../fleet/backlog.ts';
-import type { BatchPlan } from '../fleet/batch-plan.ts';
-import type { Connections } from '../fleet/connections.ts';
-import type { FleetGraph } from '../fleet/graph.ts';
 import { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import type { Toolkit } from '../patterns/pattern.ts';
-import { compile } from '../route/compile.ts';
+import { compiler } from '../route/compile.ts';
+import { type Environment, servicesOf } from './environment.ts';
 import { Gate } from './gate.ts';
-import type { Observer } from './observer.ts';
+import { Handlers } from './handlers.ts';
 import { Resources } from './resources.ts';
 import { Runner } from './runner.ts';
+import { tracing } from './trace.ts';
 
-/** What the stages of one process share. */
-export interface StageEnvironment {
-  readonly graph: FleetGraph;
-  readonly plan: BatchPlan;
-  readonly connections: Connections;
-  readonly clock: Clock;
-  readonly log: Logger;
-  readonly observer: Observer | undefined;
+interface Feed {
+  readonly source: Source;
+  readonly processor: Processor;
+  /** Its work enters the route at the start. */
+  readonly isInput?: boolean;
 }
 
 /** One route at work: its sources, the compiled steps that each feeds, and the runner that settles their work. */
@@ -38,15 +32,15 @@ export class Stage {
   readonly name: string;
   private readonly log: Logger;
   private readonly resources: Resources;
-  /** The route's own source is first. */
-  private readonly feeds: { source: Source; processor: Processor }[] = [];
+  private readonly feeds: Feed[] = [];
+  private readonly closable = new Set<Target>();
   private runner: Runner | undefined;
   private batches: BatchReporter | undefined;
   private stallReports: Poller | undefined;
 
   constructor(
     readonly route: RouteDefinition,
-    private readonly environment: StageEnvironment,
+    private readonly environment: Environment,
   ) {
     this.name = route.name;
     this.log = environment.log.child({ stage: route.name });
@@ -59,6 +53,10 @@ export class Stage {
 
   get inFlight(): number {
     return this.runner?.inFlight ?? 0;
+  }
+
+  get busy(): boolean {
+    return this.runner?.busy ?? false;
   }
 
   /** Checks and opens all that the route needs. It takes no work yet. */
@@ -78,8 +76,8 @@ export class Stage {
     const isStalled = (): boolean => gate.shut || (this.inFlight > 0 && connections.sendsStalled);
     this.stallReports = this.batches?.reportStalls(isStalled, this.log);
     await Promise.all(
-      this.feeds.map(async ({ source, processor }) =>
-        source.start(gate.intake(source.concurrency, this.runnerFor(processor))),
+      this.feeds.map(async (feed) =>
+        feed.source.start(gate.intake(feed.source.concurrency, this.runnerFor(feed))),
       ),
     );
   }
@@ -93,14 +91,15 @@ export class Stage {
     this.runner?.interrupt();
   }
 
-  close(): Promise<void> {
+  async close(): Promise<void> {
     void this.stallReports?.stop();
-    return this.resources.close();
+    for (const target of this.closable) await target.close?.();
+    await this.resources.close();
   }
 
-  private runnerFor(processor: Processor): RunWork {
+  private runnerFor({ processor, isInput }: Feed): RunWork {
     return (work) => {
-      const running = this.runner?.run(work, processor);
+      const running = this.runner?.run(work, processor, isInput);
       return running?.catch((error: unknown) => {
         const level = error instanceof Unavailable ? 'debug' : 'error';
         this.log[level]({ messageId: work.id }, `It stays with its source, unsettled: ${messageOf(error)}`);
@@ -108,65 +107,86 @@ export class Stage {
     };
   }
 
+  /** A target that must be closed is, once: by its step, or else with the stage. */
+  private track(target: Target): Target {
+    if (!target.close) return target;
+    const close = async (): Promise<void> => {
+      if (!this.closable.delete(tracked)) return;
+      await target
+        .close?.()
+        .catch((error: unknown) => this.log.warn(`Cannot close an endpoint: ${messageOf(error)}`));
+    };
+    const tracked = { send: target.send.bind(target), request: target.request.bind(target), close };
+    this.closable.add(tracked);
+    return tracked;
+  }
+
   private async assemble(): Promise<Runner> {
-    const { route, name: stage, log } = this;
-    const { graph, plan, connections, clock, observer } = this.environment;
+    const { route, name: stage, log, environment } = this;
+    const { graph, plan, connections, clock, observer, trace } = environment;
     const { settings, fleet } = graph;
-    const { broker, requester, store } = connections;
-    const policy = retryPolicy(route.retry, settings);
+    const handlers = new Handlers(route, settings);
+    const inputQueues: SideQueue[] = [];
     const services: EndpointServices = {
-      retryDelays: policy.delays,
-      stage,
-      settings,
-      clock,
+      ...servicesOf(environment, stage),
       log,
-      fleet,
+      retryDelays: handlers.delays,
       home: graph.queueReadBy(route)?.broker,
-      broker,
-      requester,
-      subscriptionsOf: (topic) => graph.subscriptionsOf(topic),
       partHeld: async (batches, wait) => this.batches?.held(batches, wait),
+      async failedInputs(concurrency) {
+        const queue = await openSideQueue(
+          { step: 'from', kind: 'message', concurrency },
+          undefined,
+          services,
+        );
+        inputQueues.push(queue);
+        return queue;
+      },
     };
 
     const duties = plan.dutiesOf(route);
     this.batches =
-      duties.carries.size > 0 ? new BatchReporter(stage, duties, await store(), clock) : undefined;
+      duties.carries.size > 0 ? new BatchReporter(stage, duties, await services.store(), clock) : undefined;
     const source = await openSource(route.from, services);
-    const outputId = ({ path, step, message }: Exchange, part?: number): string =>
+    const outputId: Toolkit['outputId'] = ({ path, step, message }, part) =>
       derivedId(stage, source.name, part === undefined ? path + step : `${path}${step}#${part}`, message.id);
+    const shared = { stage, settings, clock, log, outputId };
+    const { batches, resources } = this;
     const runner = new Runner({
-      stage,
-      policy,
-      batches: this.batches,
+      ...shared,
+      handlers,
+      batches,
       observer,
-      outputId,
-      clock,
-      log,
-      settings,
-      use: this.resources.use,
+      use: resources.use,
+      now: () => clock.now(),
     });
 
-    const tools: Toolkit = {
-      stage,
-      settings,
-      clock,
-      log,
-      outputId,
-      store,
-      ordered: source.concurrency === 1,
-      compile: (steps, next) => compile(steps, next, tools),
-      target: (endpoint, purpose) => openTarget(endpoint, services, purpose),
-      partsQueue: (step, concurrency) =>
-        openPartsQueue({ step, concurrency, deadQueue: source.deadQueue }, services),
-      feed: (feeder, processor) => this.feeds.push({ source: feeder, processor }),
-      run: (work, processor) => runner.run(work, processor),
-      batchesBehind: (step) => plan.batchesBehind(step),
-      backlogCheck: (batch) => backlogCheck(plan.wayOf(batch), graph, connections),
-      observeGroups: (step, counts) => observer?.groups?.(stage, step, counts),
-    };
-    const processor = await tools.compile(route.steps, ignore);
-    this.feeds.unshift({ source, processor });
-    await this.resources.open(route.resources);
+    const compile = compiler(
+      {
+        ...shared,
+        ordered: source.concurrency === 1,
+        attempts: handlers.policy.attempts,
+        store: connections.store,
+        target: async (endpoint, purpose) => this.track(await openTarget(endpoint, services, purpose)),
+        lender: (endpoint) => openLender(endpoint, services),
+        checkScheme(start) {
+          schemeOf({ scheme: start.replace(/:.*/s, '').toLowerCase(), label: `'${start}'` }, fleet);
+        },
+        sideQueue: (options) => openSideQueue(options, source.deadQueue, services),
+        feed: (feeder, processor) => this.feeds.push({ source: feeder, processor }),
+        run: (work, processor) => runner.run(work, processor),
+        partHeld: (stack, wait) => services.partHeld(stack, wait),
+        batchesBehind: (steps) => plan.batchesBehind(steps),
+        backlogCheck: (batch) => backlogCheck(plan.wayOf(batch), graph, connections),
+        observeGroups: (step, counts) => observer?.groups?.(stage, step, counts),
+      },
+      [...(trace ? [tracing] : []), ...handlers.wrappers],
+    );
+    const processor = await compile.compile(route.steps, ignore);
+    await handlers.compile(compile);
+    const inputs = [source, ...inputQueues.map((queue) => queue.source)];
+    this.feeds.unshift(...inputs.map((input) => ({ source: input, processor, isInput: true })));
+    await resources.open(route.resources);
     return runner;
   }
 }

@@ -1,20 +1,25 @@
 import type { BatchStack } from '../core/batch-stack.ts';
 import type { Clock } from '../core/clock.ts';
-import type { Context, Logger } from '../core/context.ts';
+import type { Logger } from '../core/context.ts';
 import { formatDuration } from '../core/duration.ts';
-import { DroverError } from '../core/errors.ts';
-import type { Exchange } from '../core/exchange.ts';
+import { ignore, Timeout } from '../core/errors.ts';
+import type { EndHook, Exchange, UnitOfWork } from '../core/exchange.ts';
+import { Lifeline, type Surroundings } from '../core/lifeline.ts';
+import type { MaybePromise } from '../core/maybe-async.ts';
 import { EMPTY, type Message } from '../core/message.ts';
-import type { Settings } from '../core/settings.ts';
+import { TaskGroup } from '../core/task-group.ts';
 import type { Caller, Work } from '../core/work.ts';
 
 /** What all the units of one stage share. */
-export interface StageScope extends Pick<Context, 'log' | 'settings' | 'use'> {
+export interface StageScope extends Surroundings {
   readonly clock: Clock;
+  persist(unit: Unit, effect: () => MaybePromise<unknown>): Promise<void>;
 }
 
-/** One run of one unit of work. What most runs never ask for, the logger and the signal, is made on demand. */
-export class Unit implements Exchange {
+type Ending = Parameters<EndHook>[0];
+
+/** One run of one unit of work. */
+export class Unit extends Lifeline implements Exchange, UnitOfWork {
   message: Message;
   step = 'from';
   path = '';
@@ -22,20 +27,24 @@ export class Unit implements Exchange {
   caller: Caller | undefined;
   ended: Exchange['ended'];
   encoded: Exchange['encoded'];
-  readonly context: Context;
-  readonly timeout: number;
-  readonly startedAt = performance.now();
+  startedAt = performance.now();
   /** Its place among the runner's units. */
   slot = -1;
-  private firstBody: unknown;
-  private givenUp: Error | undefined;
-  private controller: AbortController | undefined;
-  private stopWaiting: ((reason: Error) => void) | undefined;
+  answered = false;
+  input: Message | undefined;
+  private waits = 0;
+  private held: TaskGroup | undefined;
+  private heldFailedAt: string | undefined;
+  private hooks: Set<EndHook> | undefined;
+  private ending: { readonly failure: Ending } | undefined;
 
+  /** `isInput`: it came from the route's own source. */
   constructor(
     readonly work: Work,
     private readonly scope: StageScope,
+    readonly isInput: boolean,
   ) {
+    super(scope);
     this.message = {
       id: work.id,
       body: undefined,
@@ -44,92 +53,120 @@ export class Unit implements Exchange {
     };
     this.batches = work.batches;
     this.caller = work.caller;
-    this.timeout = work.timeout;
-    this.context = new UnitContext(this, scope);
   }
 
-  get live(): boolean {
-    return this.givenUp === undefined;
+  get unit(): this {
+    return this;
+  }
+
+  get id(): string {
+    return this.work.id;
+  }
+
+  get attempt(): number {
+    return this.work.attempt;
+  }
+
+  get depth(): number {
+    return this.work.depth ?? 0;
+  }
+
+  get timeout(): number {
+    return this.work.timeout;
   }
 
   get original(): Exchange['original'] {
-    return this.message.body === this.firstBody ? this.work.original : undefined;
+    return this.message.body === this.input?.body ? this.work.original : undefined;
   }
 
-  get signal(): AbortSignal {
-    this.controller ??= new AbortController();
-    if (this.givenUp) this.controller.abort(this.givenUp);
-    return this.controller.signal;
+  get idle(): boolean {
+    return this.waits > 0;
   }
 
-  assertLive(): void {
-    if (this.givenUp) throw this.givenUp;
+  /** Something is still to be waited for, or to be told how the unit ended. */
+  get hasLooseEnds(): boolean {
+    return this.held !== undefined || (this.hooks?.size ?? 0) > 0;
+  }
+
+  makeLog(outer: Logger): Logger {
+    return outer.child({ messageId: this.message.id });
   }
 
   begin(body: unknown): void {
     const { id, contentType } = this.work;
     const { headers, properties } = this.message;
-    this.message = { id, body, headers, properties };
-    this.firstBody = body;
+    this.input = this.message = { id, body, headers, properties };
     if (contentType && body instanceof Uint8Array) this.encoded = { body, contentType };
   }
 
-  /** A callback that ignores the signal runs on, but nobody waits for it, and no step runs after it. */
-  giveUp(reason: Error): void {
-    this.givenUp ??= reason;
-    this.controller?.abort(reason);
-    this.stopWaiting?.(reason);
+  /** A fresh run of the same work, for its handlers. What is left of this one can no longer touch it. */
+  successor(): Unit {
+    const { message, step, batches, caller, encoded, startedAt, answered, input } = this;
+    const state = { message, step, batches, caller, encoded, startedAt, answered, input };
+    return Object.assign(new Unit(this.work, this.scope, this.isInput), state);
+  }
+
+  hold(step: string, task: Promise<unknown>): void {
+    (this.held ??= new TaskGroup()).add(task);
+    task.catch(() => (this.heldFailedAt ??= step));
+  }
+
+  /** Waits for all that it holds, and throws the first failure. */
+  async joinHeld(): Promise<void> {
+    const { held } = this;
+    if (!held) return;
+    try {
+      await this.watch(held.join());
+    } catch (error) {
+      this.step = this.heldFailedAt ?? this.step;
+      throw error;
+    }
+  }
+
+  onEnd(hook: EndHook): () => void {
+    // Only what was given up, and has run on, comes this late.
+    if (this.ending) this.persist(() => hook(this.ending?.failure)).catch(ignore);
+    else (this.hooks ??= new Set()).add(hook);
+    return () => this.hooks?.delete(hook);
+  }
+
+  /** Calls each hook once. If one throws, those after it are left for the next call. */
+  async end(failure: Ending): Promise<void> {
+    if (failure) this.ending = { failure };
+    for (const hook of this.hooks ?? []) {
+      if (failure) this.hooks?.delete(hook);
+      await this.persist(() => hook(failure));
+      this.hooks?.delete(hook);
+    }
+    this.ending ??= { failure: { error: new Error('Its unit of work has ended') } };
+  }
+
+  persist(effect: () => MaybePromise<unknown>): Promise<void> {
+    return this.scope.persist(this, effect);
+  }
+
+  idleUntil<T>(event: Promise<T>): Promise<T> {
+    this.waits++;
+    return event.finally(() => this.waits--);
   }
 
   /** Waits for the route, or until the unit is given up: by its timeout, its caller's deadline or a lost lease. */
-  watch(running: PromiseLike<void>): Promise<void> {
+  watch(running: PromiseLike<unknown>): Promise<void> {
     const { clock } = this.scope;
-    const { revoked, caller, timeout } = this.work;
-    const deadline = caller?.address.deadline;
+    const { revoked, timeout } = this.work;
+    const deadline = this.caller?.address?.deadline;
     const limit = deadline === undefined ? timeout : Math.max(0, Math.min(timeout, deadline - clock.now()));
-
-    return new Promise((resolve, reject) => {
-      const cancelTimer = clock.after(limit, () => {
-        this.giveUp(
-          new DroverError('DROVER_TIMEOUT', `The route did not finish within ${formatDuration(limit)}`),
-        );
-      });
-      const fail = (this.stopWaiting = (reason: Error): void => {
-        cancelTimer();
-        reject(reason);
-      });
-      revoked?.addEventListener('abort', () => this.giveUp(revoked.reason as Error));
-      running.then(() => {
-        cancelTimer();
-        resolve();
-      }, fail);
+    const cancelTimer = clock.after(limit, () => {
+      this.giveUp(new Timeout(`The route did not finish within ${formatDuration(limit)}`));
     });
-  }
-}
+    if (!revoked) return this.until(running, cancelTimer);
 
-class UnitContext implements Context {
-  #log: Logger | undefined;
-  readonly #unit: Unit;
-  readonly #scope: StageScope;
-
-  constructor(unit: Unit, scope: StageScope) {
-    this.#unit = unit;
-    this.#scope = scope;
-  }
-
-  get log(): Logger {
-    return (this.#log ??= this.#scope.log.child({ messageId: this.#unit.message.id }));
-  }
-
-  get signal(): AbortSignal {
-    return this.#unit.signal;
-  }
-
-  get settings(): Settings {
-    return this.#scope.settings;
-  }
-
-  get use(): Context['use'] {
-    return this.#scope.use;
+    const revoke = (): void => this.giveUp(revoked.reason as Error);
+    if (revoked.aborted) revoke();
+    revoked.addEventListener('abort', revoke);
+    return this.until(running, () => {
+      cancelTimer();
+      revoked.removeEventListener('abort', revoke);
+    });
   }
 }

@@ -1,5 +1,6 @@
 import { brokerConformance } from './broker.ts';
 import { deliveryConformance } from './delivery.ts';
+import { patternConformance } from './patterns.ts';
 import { routingConformance } from './routing.ts';
 import type { Subject } from './subject.ts';
 
@@ -8,4 +9,5 @@ export function conformance(subject: Subject): void {
   brokerConformance(subject);
   deliveryConformance(subject);
   routingConformance(subject);
+  patternConformance(subject);
 }

@@ -57,7 +57,6 @@ export function storeConformance(name: string, dial: () => Promise<StateStore>):
     key: 'k',
     messageId: `m${number}`,
     record: `${number}`,
-    last: false,
     ...options,
   });
   const aggregates = async () => (await connect()).aggregates(unique());
@@ -71,7 +70,7 @@ export function storeConformance(name: string, dial: () => Promise<StateStore>):
       store.watch(heard);
       for (const number of range(3)) await store.add(entry(number, { size: 3 }));
       await store.add(entry(3, { key: 'other', size: 3 }));
-      await store.add(entry(4, { size: 3, last: true }));
+      await store.add(entry(4, { size: 3, endedBy: 'predicate' }));
 
       expect(heard).toHaveBeenCalledTimes(2);
       expect(await store.count()).toEqual({ open: 1, ready: 2, emitting: 0, abandoned: 0, parked: 0 });
@@ -104,9 +103,9 @@ export function storeConformance(name: string, dial: () => Promise<StateStore>):
     it('counts a message once: while its group is open, and until it is forgotten', async () => {
       const store = await aggregates();
       expect([await store.add(entry(0)), await store.add(entry(0))]).toEqual([true, false]);
-      await store.add(entry(1, { last: true }));
+      await store.add(entry(1, { endedBy: 'predicate' }));
       await emitAll(store, 30);
-      await store.add(entry(2, { last: true }));
+      await store.add(entry(2, { endedBy: 'predicate' }));
       await emitAll(store, LONG);
 
       await until(async () => (await store.tick(), store.add(entry(0))));

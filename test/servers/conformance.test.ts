@@ -1,6 +1,7 @@
 import { inject } from 'vitest';
 import { RedisStore } from '../../shared/state/redis/redis-store.ts';
 import { brokerConformance } from '../conformance/broker.ts';
+import { coordinationConformance } from '../conformance/coordination.ts';
 import { conformance } from '../conformance/index.ts';
 import { storeConformance } from '../conformance/store.ts';
 import { subject } from '../conformance/subject.ts';
@@ -12,6 +13,6 @@ conformance(rabbit);
 brokerConformance(rabbit, 'classic');
 conformance(subject('Classic', () => serversOn('activemq')));
 conformance(subject('BullMQ', () => serversOn('bullmq')));
-storeConformance('Redis', () =>
-  RedisStore.connect('test', { url: inject('redisUrl'), log: recordingLog().log }),
-);
+const redis = () => RedisStore.connect('test', { url: inject('redisUrl'), log: recordingLog().log });
+storeConformance('Redis', redis);
+coordinationConformance('Redis', redis);

@@ -25,7 +25,6 @@ const entry = (number: number) => ({
   key: 'k',
   messageId: `m${number}`,
   record: `${number}`,
-  last: false,
   size: 3,
 });
 

@@ -41,8 +41,12 @@ export const codecOf = async (format: Format<any, any>, overrides = {}) =>
   format.open(new Settings({ fleet: 'test', overrides }));
 
 /** Starts routes in the test kit, and stops them after the test. */
-export async function started(routes: AnyRoute[], settings: Record<string, string> = {}) {
-  const t = testFleet(fleet({ name: 'test', routes }), { settings });
+export async function started(
+  routes: AnyRoute[],
+  settings: Record<string, string> = {},
+  more: Partial<Parameters<typeof fleet>[0]> = {},
+) {
+  const t = testFleet(fleet({ name: 'test', routes, ...more }), { settings });
   onTestFinished(() => t.stop());
   await t.start();
   return Object.assign(t, {
@@ -51,6 +55,22 @@ export async function started(routes: AnyRoute[], settings: Record<string, strin
       for (const body of bodies) await t.send(queue, body);
       await t.idle();
     },
+    /** Why each message of a queue was given up. */
+    errors: async (queue: string) =>
+      (await t.messages(`${queue}.dead`)).map(({ headers }) => headers.drover_error),
+    ids: async (queue: string) => (await t.messages(queue)).map(({ id }) => id),
     bodies: async (queue: string): Promise<any[]> => (await t.messages(queue)).map(({ body }) => body),
   });
 }
+
+/** A callback that throws, the first `times` times that it is called. */
+export function failing(error: unknown = new Error('It broke'), times = Infinity) {
+  const callback = (): void => {
+    if (++callback.calls <= times) throw error;
+  };
+  callback.calls = 0;
+  return callback;
+}
+
+/** A callback that never ends. */
+export const hang = () => new Promise<never>(() => undefined);

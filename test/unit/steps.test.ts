@@ -2,7 +2,7 @@ import { json, queue, resource, route, text } from 'drover';
 import { describe, expect, it, vi } from 'vitest';
 import { ignore } from '../../shared/core/errors.ts';
 import { Settings } from '../../shared/core/settings.ts';
-import { compile } from '../../shared/route/compile.ts';
+import { compiler } from '../../shared/route/compile.ts';
 import { started } from '../support/basics.ts';
 
 const numbers = route('stage').from<number>('queue:in');
@@ -27,7 +27,7 @@ describe('steps', () => {
       compile: (block: any, next: any) => compile(block, next, tools),
     };
     const exchange: any = { message: { id: 'm', body: 1, headers: {}, properties: {} }, path: '' };
-    expect((await compile(steps, ignore, tools))(exchange)).toBeUndefined();
+    expect((await compiler(tools, []).compile(steps, ignore))(exchange)).toBeUndefined();
     expect(exchange.message).toMatchObject({ body: 2, headers: { a: 1 } });
   });
 
@@ -162,7 +162,7 @@ describe('steps', () => {
     ],
     ["retry: option 'delay' must be a duration", numbers.retry({ delay: '1 minute' as any })],
     ["'drover_attempt' cannot name a header", numbers.setHeader('drover_attempt', 1)],
-    ['aggregate needs size, until, idle or age', numbers.aggregate({})],
+    ['aggregate needs size, until, idle, age', numbers.aggregate({})],
     ['Cannot read nowhere.txt: ENOENT', numbers.uses(resource(({ read }) => read('nowhere.txt', text())))],
   ])('stop the start with: %s', async (message, wrong) => {
     await expect(started([wrong])).rejects.toThrow(message);

@@ -3,11 +3,12 @@ import ts from 'typescript';
 import { expect, it } from 'vitest';
 import { ROOT } from '../support/cli.ts';
 
+const FILES = ['routes', 'patterns'].map((name) => join(ROOT, `test/fixtures/typed-${name}.ts`));
+const { config } = ts.readConfigFile(join(ROOT, 'tsconfig.json'), (path) => ts.sys.readFile(path));
+const program = ts.createProgram(FILES, ts.parseJsonConfigFileContent(config, ts.sys, ROOT).options);
+
 /** Each line that must not compile ends with `// error:` and a piece of what the compiler must say. */
-it('infers body types through a route, and says readably what does not fit', () => {
-  const file = join(ROOT, 'test/fixtures/typed-routes.ts');
-  const { config } = ts.readConfigFile(join(ROOT, 'tsconfig.json'), (path) => ts.sys.readFile(path));
-  const program = ts.createProgram([file], ts.parseJsonConfigFileContent(config, ts.sys, ROOT).options);
+it.each(FILES)('infers body types, and says readably what does not fit (%#)', (file) => {
   const source = program.getSourceFile(file)!;
 
   const expected = source.text.split('\n').flatMap((text, line) => {

@@ -108,14 +108,19 @@ export class ActiveMqBroker implements Broker {
     return consumer;
   }
 
-  take(queue: QueueSpec): Promise<Delivery | undefined> {
+  take(queue: QueueSpec, { only = false } = {}): Promise<Delivery | undefined> {
     return this.read(queue, (session, deadline) => {
+      const isEmpty = () => session.counter.isEmpty(queue);
+      if (only) {
+        const own = new Taker(session, queue);
+        return own.take(isEmpty, deadline).finally(() => own.close());
+      }
       const taker = entryOf(
         session.takers,
         `${queue.name}\n${queue.selector ?? ''}`,
         () => new Taker(session, queue),
       );
-      return taker.take(() => session.counter.isEmpty(queue), deadline);
+      return taker.take(isEmpty, deadline);
     });
   }
 

@@ -34,10 +34,13 @@ export class Taker {
     }
     const taken = this.next;
     this.next = undefined;
-    if (taken) return taken;
+    if (!taken) this.close();
+    return taken;
+  }
+
+  close(): void {
     this.feed?.cancel();
     this.feed = undefined;
-    return undefined;
   }
 
   private holds(): boolean {

@@ -3,9 +3,10 @@ import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { type Format, openCodec } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
-import type { Scheme } from '../scheme.ts';
+import type { EndpointServices, Scheme } from '../scheme.ts';
 import { escapeAddress, type Location } from '../uri.ts';
 import type { FileBody } from './body.ts';
+import { nameFrom } from './name.ts';
 import { type FileTargetOptions, sourceOptions, targetOptions } from './options.ts';
 import type { WrittenFile } from './target.ts';
 
@@ -17,6 +18,13 @@ function addressOf(location: Location): string {
 
 const folderOf = (location: Location): string => resolve(addressOf(location));
 
+async function openFolder(location: Location, services: EndpointServices, { format }: Endpoint) {
+  const options = parseOptions(sourceOptions, location.options(), location.label);
+  const codec = format && (await openCodec(format, services.settings));
+  const { FileSource } = await import('./source.ts');
+  return FileSource.open({ ...options, folder: folderOf(location), codec }, services);
+}
+
 export const fileScheme: Scheme = {
   folders(location, reading) {
     if (!reading) return [addressOf(location)];
@@ -25,18 +33,16 @@ export const fileScheme: Scheme = {
     return [addressOf(location), move, moveFailed];
   },
 
-  async source(location, services, { format }) {
-    const options = parseOptions(sourceOptions, location.options(), location.label);
-    const codec = format && (await openCodec(format, services.settings));
-    const { FileSource } = await import('./source.ts');
-    return FileSource.open({ ...options, folder: folderOf(location), codec }, services);
-  },
+  source: openFolder,
+  lender: openFolder,
 
   async target(location, { settings }, { format }) {
     const options = parseOptions(targetOptions, location.options(), location.label);
     const codec = format && (await openCodec(format, settings));
+    const written = location.written('name');
+    const name = written === undefined ? options.name : nameFrom(written, settings);
     const { FileTarget } = await import('./target.ts');
-    return new FileTarget({ ...options, folder: folderOf(location), codec });
+    return new FileTarget({ ...options, name, folder: folderOf(location), codec });
   },
 };
 

@@ -34,6 +34,6 @@ export type FileSourceSettings = z.output<typeof sourceOptions>;
 export type FileTargetSettings = z.output<typeof targetOptions>;
 
 export interface FileTargetOptions<Body = unknown> extends Omit<z.input<typeof targetOptions>, 'name'> {
-  /** A path inside the folder. The default is the name of the file that was read, or else the message's id. */
+  /** A path inside the folder, which may be an expression. The default is the name of the file that was read, or else the message's id. */
   readonly name?: string | Callback<Body, string>;
 }

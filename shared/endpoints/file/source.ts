@@ -4,9 +4,10 @@ import picomatch from 'picomatch';
 import { sleep } from '../../core/clock.ts';
 import { ConfigError, ignore, messageOf } from '../../core/errors.ts';
 import { holdLease } from '../../core/lease.ts';
+import { deferred } from '../../core/maybe-async.ts';
 import { Poller } from '../../core/poller.ts';
 import { TaskGroup } from '../../core/task-group.ts';
-import type { Intake, RunWork, Source } from '../../core/work.ts';
+import type { Intake, Lender, RunWork, Source } from '../../core/work.ts';
 import type { EndpointServices } from '../scheme.ts';
 import { Claim } from './claim.ts';
 import { fingerprint, ifPresent, WORK_FOLDER } from './disk.ts';
@@ -14,7 +15,7 @@ import { Stillness } from './stillness.ts';
 import { FileWork, type FolderReading } from './work.ts';
 
 /** Reads a folder that any number of replicas share. Each file is claimed by one of them. */
-export class FileSource implements Source {
+export class FileSource implements Source, Lender {
   /** Not the path: replicas may mount the folder in different places, and a file's id is unique anyway. */
   readonly name = 'file';
   readonly concurrency: number;
@@ -29,6 +30,7 @@ export class FileSource implements Source {
   private backlog: [name: string, fingerprint: string][] = [];
   private lookedAt = -Infinity;
   private poller: Poller | undefined;
+  private lastLoan: Promise<unknown> = Promise.resolve();
   private stopped = false;
 
   private constructor(
@@ -83,29 +85,61 @@ export class FileSource implements Source {
     await this.tasks.join();
   }
 
+  /** One look at a time, so that callers do not race for the same file. */
+  lend(use: RunWork): Promise<boolean> {
+    const loan = this.lastLoan.then(() => this.lendNext(use));
+    this.lastLoan = loan.catch(ignore);
+    return loan;
+  }
+
   private get hasRoom(): boolean {
     return !this.stopped && this.tasks.size < this.concurrency;
   }
 
-  private async resumeClaims(intake: Intake): Promise<void> {
+  /** Claims whose retry is due, or whose holder has died. */
+  private async dueClaims(): Promise<Claim[]> {
     await mkdir(this.claims, { recursive: true });
     const claims = (await Claim.list(this.claims)).filter(({ id }) => !this.mine.has(id));
     const renewals = await Promise.all(
       claims.map(async (claim) => [claim.path, await claim.renewedAt()] as const),
     );
     const silent = this.silentHolders.observe(renewals);
+    const now = this.services.clock.now();
+    return claims.filter(({ path, waitsUntil }) =>
+      waitsUntil === undefined ? silent.has(path) : waitsUntil <= now,
+    );
+  }
 
-    for (const claim of claims) {
+  private async resumeClaims(intake: Intake): Promise<void> {
+    for (const claim of await this.dueClaims()) {
       const resume = async (run: RunWork): Promise<void> => {
         const taken = this.stopped ? undefined : await claim.takeOver();
         if (taken) await this.process(taken, run);
       };
       if (!this.hasRoom) return;
-      if (claim.waitsUntil === undefined) {
-        // Its holder died, and this file may be why.
-        if (silent.has(claim.path)) this.launch(claim, intake.alone(resume));
-      } else if (claim.waitsUntil <= this.services.clock.now()) this.launch(claim, resume(intake.run));
+      // If its holder died, this file may be why.
+      this.launch(claim, claim.waitsUntil === undefined ? intake.alone(resume) : resume(intake.run));
     }
+  }
+
+  private async lendNext(use: RunWork): Promise<boolean> {
+    const lent = (claim: Claim | undefined, settledAs?: string): Promise<boolean> | false => {
+      if (!claim) return false;
+      const { promise, resolve } = deferred<boolean>();
+      const task = this.process(claim, (work) => (resolve(true), use(work)), settledAs);
+      this.launch(
+        claim,
+        task.finally(() => resolve(false)),
+      );
+      return promise;
+    };
+    for (const claim of await this.dueClaims()) if (await lent(await claim.takeOver())) return true;
+    if (this.backlog.length === 0) this.backlog = await this.findSettledFiles();
+    for (let next; (next = this.backlog.pop());) {
+      const [name, settledAs] = next;
+      if (await lent(await Claim.take(this.claims, this.reading.folder, name), settledAs)) return true;
+    }
+    return false;
   }
 
   /** The first to be taken is last. */

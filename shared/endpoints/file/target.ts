@@ -1,8 +1,9 @@
 import { mkdir, opendir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Context } from '../../core/context.ts';
-import type { Answer, Output, Target } from '../../core/endpoint.ts';
-import { invalid } from '../../core/errors.ts';
+import type { Answer, Output } from '../../core/endpoint.ts';
+import type { Target } from '../../core/exchange.ts';
+import { ignore, invalid } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { freshId } from '../../core/ids.ts';
@@ -10,6 +11,7 @@ import { EMPTY } from '../../core/message.ts';
 import { encodeBody } from '../../formats/by-value.ts';
 import { chunksOf } from '../../formats/content.ts';
 import { ifPresent, linkUnderFreeName, syncFolder, tryLink, WORK_FOLDER } from './disk.ts';
+import { climbs } from './name.ts';
 import type { FileTargetSettings } from './options.ts';
 
 export interface WrittenFile {
@@ -87,7 +89,12 @@ export class FileTarget implements Target {
   private async pathFor({ id, message }: Output, context: Context): Promise<string> {
     const { folder, name: naming = message.headers[HEADER.fileName] ?? id } = this.writing;
     const name = typeof naming === 'function' ? await naming(message, context) : naming;
-    if (typeof name === 'string' && !name.includes('\0') && !isAbsolute(name)) {
+    if (
+      typeof name === 'string' &&
+      !name.includes('\0') &&
+      !isAbsolute(name) &&
+      !(naming === name && climbs(name))
+    ) {
       const path = resolve(folder, name);
       const [first] = relative(folder, path).split(sep);
       if (first && first !== '..' && first !== WORK_FOLDER) return path;
@@ -98,8 +105,14 @@ export class FileTarget implements Target {
   /** Removes old receipts, and what crashes have left. It goes by real time, as the files' times do. */
   private async sweep(): Promise<void> {
     const now = Date.now();
-    if (now - this.sweptAt < Math.min(SWEEP_EVERY, this.writing.remember)) return;
+    const isFresh = (time: number): boolean => now - time < Math.min(SWEEP_EVERY, this.writing.remember);
+    if (isFresh(this.sweptAt)) return;
+    // Other targets and replicas write here too, and one sweep serves them all.
+    const marker = join(this.work, '..', 'swept');
+    this.sweptAt = (await ifPresent(stat(marker)))?.mtimeMs ?? 0;
+    if (isFresh(this.sweptAt)) return;
     this.sweptAt = now;
+    await writeFile(marker, '').catch(ignore);
     for await (const { name } of await opendir(this.work)) {
       const stats = await ifPresent(stat(join(this.work, name)));
       const keep = name.includes('.') ? Math.max(SWEEP_EVERY, this.writing.remember) : this.writing.remember;

@@ -4,13 +4,15 @@ import { ConfigError } from '../../core/errors.ts';
 import { openCodec } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
 import type { Settings } from '../../core/settings.ts';
-import type { Scheme } from '../scheme.ts';
+import type { EndpointServices, Scheme } from '../scheme.ts';
+import type { Location } from '../uri.ts';
 import { deadQueueOf } from './names.ts';
 import { sourceOptions } from './options.ts';
 import { readBy, sentTo } from './places.ts';
 import { checkSending, readSending } from './postage.ts';
 import { QueueSource } from './source.ts';
 import { QueueTarget } from './target.ts';
+import { type QueueReading, QueueWork } from './work.ts';
 
 async function codecsOf({ format, replyFormat }: Endpoint, settings: Settings) {
   return {
@@ -19,22 +21,47 @@ async function codecsOf({ format, replyFormat }: Endpoint, settings: Settings) {
   };
 }
 
+async function readingOf(
+  location: Location,
+  services: EndpointServices,
+  endpoint: Endpoint,
+): Promise<QueueReading> {
+  const { concurrency, timeout, id } = parseOptions(sourceOptions, location.options(), location.label);
+  const { broker: name, destination: queue } = readBy(location, services.fleet, services.stage);
+  const codecs = await codecsOf(endpoint, services.settings);
+  const broker = await services.broker(name);
+  if (queue.selector) requireCapability(broker, 'selectors', location.label);
+  if (queue.subscription?.topic.kind === 'exchange') requireCapability(broker, 'exchanges', location.label);
+  return {
+    kind: 'message',
+    broker,
+    queue,
+    dead: deadQueueOf(queue.name),
+    concurrency,
+    timeout,
+    id,
+    ...codecs,
+  };
+}
+
 /** Queues and topics, on the fleet's broker or a named one. */
 export const queueScheme: Scheme = {
   places: { sentTo, readBy },
 
-  async source(location, services, endpoint) {
-    const { concurrency, timeout, id } = parseOptions(sourceOptions, location.options(), location.label);
-    const { broker: name, destination: queue } = readBy(location, services.fleet, services.stage);
-    const codecs = await codecsOf(endpoint, services.settings);
-    const broker = await services.broker(name);
-    if (queue.selector) requireCapability(broker, 'selectors', location.label);
-    if (queue.subscription?.topic.kind === 'exchange') requireCapability(broker, 'exchanges', location.label);
-    const dead = deadQueueOf(queue.name);
-    return new QueueSource(
-      { kind: 'message', broker, queue, dead, concurrency, timeout, id, ...codecs },
-      services,
-    );
+  source: async (location, services, endpoint) =>
+    new QueueSource(await readingOf(location, services, endpoint), services),
+
+  async lender(location, services, endpoint) {
+    const reading = await readingOf(location, services, endpoint);
+    const { broker, queue, dead } = reading;
+    await Promise.all([broker.declare(queue), broker.declare(dead)]);
+    return {
+      async lend(use) {
+        const delivery = await broker.take(queue, { only: true });
+        if (delivery) void use(new QueueWork(reading, delivery));
+        return delivery !== undefined;
+      },
+    };
   },
 
   async target(location, services, endpoint, purpose) {

@@ -22,8 +22,8 @@ export const suspectQueueOf = ({ name, selector }: QueueSpec): QueueSpec => ({
   selector,
 });
 
-/** Holds the parts of a split that wait for another attempt. */
-export const partsQueueOf = (prefix: string, stage: string, step: string): QueueSpec => ({
+/** Holds one step's messages: the parts of a split that are retried, or those that wait out a delay. */
+export const sideQueueOf = (prefix: string, stage: string, step: string): QueueSpec => ({
   name: queueName(prefix, `${stage}.${step}`),
   type: 'quorum',
 });

@@ -31,9 +31,8 @@ export class QueueCaller implements Caller {
     });
   }
 
-  answerError(id: string, error: unknown): Promise<void> {
+  answerError(id: string, error: unknown, text: string): Promise<void> {
     const kind: NoResult = error instanceof Reject ? 'rejected' : 'failed';
-    const text = messageOf(error);
     return this.send({
       id,
       // The body is for callers in other languages.

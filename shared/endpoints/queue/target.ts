@@ -1,7 +1,8 @@
 import { type Broker, type Destination, isTopic, type WireMessage } from '../../brokers/broker.ts';
 import type { Requester } from '../../brokers/requester.ts';
 import type { Context } from '../../core/context.ts';
-import type { Answer, Output, Target } from '../../core/endpoint.ts';
+import type { Answer, Output } from '../../core/endpoint.ts';
+import type { Target } from '../../core/exchange.ts';
 import type { Codec } from '../../core/format.ts';
 import { andThen } from '../../core/maybe-async.ts';
 import type { EndpointServices } from '../scheme.ts';

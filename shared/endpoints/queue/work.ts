@@ -58,7 +58,7 @@ export class QueueWork implements Work {
         deadline: countIn(message, HEADER.deadline),
       });
     }
-    this.expiresAt = this.caller?.address.deadline ?? countIn(message, HEADER.expires);
+    this.expiresAt = this.caller?.address?.deadline ?? countIn(message, HEADER.expires);
     try {
       this.batches = parseBatchStack(message.headers[HEADER.batch]);
     } catch (error) {
@@ -120,7 +120,7 @@ export class QueueWork implements Work {
 
   async postpone(delay: number, attempt: number): Promise<void> {
     const { broker, queue } = this.reading;
-    await broker.send(queue, retryCopy(this.message, attempt), { retryAfter: delay });
+    await broker.send(queue, retryCopy(this.message, attempt), { retryAfter: delay || undefined });
     this.delivery.ack();
   }
 

@@ -39,6 +39,7 @@ export function csv<const Column extends string = string>(
 export function csv(options: object = {}): Format<Rows<string>, AsyncIterable<object>> {
   return {
     name: 'csv',
+    options,
     async open(settings) {
       const parsed = parseOptions(csvOptions, options, 'csv', settings);
       const [{ readRows }, { writeRows }] = await Promise.all([import('./read.ts'), import('./write.ts')]);

@@ -1,6 +1,7 @@
 import { posix } from 'node:path';
 import { ConfigError } from '../../core/errors.ts';
 import { BatchPlan } from '../../fleet/batch-plan.ts';
+import { startsByItself } from '../../fleet/fleet.ts';
 import type { FleetGraph } from '../../fleet/graph.ts';
 import { Names } from './names.ts';
 import { scaledObject, type ScalerSetup, triggerAuthentication } from './scalers.ts';
@@ -25,7 +26,14 @@ export function manifestsOf(graph: FleetGraph, options: ClusterOptions): object[
   // These throw for a fleet that no pod could start.
   graph.checkPriorities();
   new BatchPlan(graph);
-  const plans = fleet.routes.map((route) => planStage(route, graph));
+  const plans = fleet.routes
+    .filter((route) => startsByItself(route, settings))
+    .map((route) => planStage(route, graph));
+  const secret = fleet.settings.find(({ key, secret }) => secret && Object.hasOwn(set, key))?.key;
+  if (secret)
+    throw new ConfigError(
+      `The setting '${secret}' is secret, so it cannot stand in a manifest. Put ${settings.envName(secret)} in the fleet's Secret`,
+    );
   for (const plan of plans) checkFolders(plan, fleetFile);
 
   const names = new Names(fleet);

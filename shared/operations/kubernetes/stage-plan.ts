@@ -3,8 +3,16 @@ import type { QueueSpec } from '../../brokers/broker.ts';
 import { deployOptions } from '../../core/deployment.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { parseOptions } from '../../core/options.ts';
-import { allSteps, type RouteDefinition, targetsOf } from '../../core/steps.ts';
-import { partsQueueOf } from '../../endpoints/queue/names.ts';
+import type { Settings } from '../../core/settings.ts';
+import {
+  polledBy,
+  type RouteDefinition,
+  type Step,
+  type StepKind,
+  stepsOf,
+  targetsOf,
+} from '../../core/steps.ts';
+import { sideQueueOf } from '../../endpoints/queue/names.ts';
 import { sourceOptions } from '../../endpoints/queue/options.ts';
 import { foldersOf, queueReadBy } from '../../endpoints/schemes.ts';
 import { locate } from '../../endpoints/uri.ts';
@@ -60,10 +68,12 @@ function plan(route: RouteDefinition, graph: FleetGraph): StagePlan {
       'deploy: it reads no queue, so it has no backlog to scale on. Set only minReplicas',
     );
 
-  const splits = allSteps(route.steps).filter(({ kind }) => kind === 'split');
+  const routes = graph.withLocalRoutes([route]);
+  const splits = stepsOf(route).filter(({ kind }) => kind === 'split');
   const folders = [
-    foldersOf(route.from, settings, true),
-    ...targetsOf(route).map((to) => foldersOf(to, settings, false)),
+    ...[route.from, ...routes.flatMap(polledBy)].map((from) => foldersOf(from, settings, fleet, true)),
+    ...routes.flatMap(targetsOf).map((to) => foldersOf(to, settings, fleet, false)),
+    ...routes.flatMap(stepsOf).flatMap((step) => dynamicFolders(step, settings)),
   ];
   return {
     ...given,
@@ -76,7 +86,7 @@ function plan(route: RouteDefinition, graph: FleetGraph): StagePlan {
         scaling: {
           broker: source.broker ?? graph.brokerKind,
           backlog: backlog ?? concurrency ?? 1,
-          queues: [source.destination, ...splits.map(({ id }) => partsQueueOf(fleet.prefix, route.name, id))],
+          queues: [source.destination, ...splits.map(({ id }) => sideQueueOf(fleet.prefix, route.name, id))],
         },
       }),
   };
@@ -86,8 +96,25 @@ function plan(route: RouteDefinition, graph: FleetGraph): StagePlan {
 function standingDutyOf(route: RouteDefinition, graph: FleetGraph): string | undefined {
   if (!graph.queueReadBy(route)) return 'watches a source that is not a queue';
   if (graph.answersRequests(route)) return 'answers requests';
-  const groups = allSteps(route.steps).some(({ kind }) => kind === 'aggregate' || kind === 'gather');
-  return groups ? 'must end and emit its open groups' : undefined;
+  const routes = graph.withLocalRoutes([route]);
+  const has = (...kinds: StepKind[]) => routes.flatMap(stepsOf).some(({ kind }) => kinds.includes(kind));
+  if (has('aggregate', 'gather', 'resequence')) return 'must end and emit its open groups';
+  if (has('delay')) return 'must take up the messages that it has delayed';
+  const retriesApart = (local: RouteDefinition) =>
+    /^seda:/i.test(local.from.uri) || stepsOf(local).some(({ kind }) => kind === 'split');
+  return routes.slice(1).some(retriesApart) ? 'retries the work of the routes that run inside it' : undefined;
+}
+
+/** For a `file:` URI that a message completes: the folder that all its results are in. */
+function dynamicFolders(step: Step, settings: Settings): string[][] {
+  if (!('uri' in step)) return [];
+  const { allow = [] } = step.options as { allow?: string | string[] };
+  const uris = [typeof step.uri === 'string' ? step.uri : [], allow].flat();
+  return uris.flatMap((uri) => {
+    const [, fixed, open] = /^file:(?:\/\/)?([^?]*?)(\$\{|\*|\?|$)/.exec(settings.fill(uri)) ?? [];
+    if (fixed === undefined) return [];
+    return [[open === '${' || open === '*' ? posix.dirname(`${fixed}x`) : fixed]];
+  });
 }
 
 export const contains = (outer: string, path: string): boolean =>

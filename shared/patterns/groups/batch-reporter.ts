@@ -53,7 +53,11 @@ export class BatchReporter {
   /** The unit of work is given up: so is the part that it holds, and any batch that it was splitting. */
   async failed(exchange: Exchange, error: string): Promise<void> {
     await this.report('failed', exchange, error);
-    const owner = ownerOf(this.stage, exchange.message.id);
+    await this.abandonSplits(exchange);
+  }
+
+  async abandonSplits(exchange: Exchange): Promise<void> {
+    const owner = ownerOf(this.stage, exchange.unit.id);
     for (const name of this.duties.splits) await this.store.batches(name).abandon(owner);
   }
 

@@ -9,7 +9,7 @@ import type { Intake, RunWork, Source, Work } from '../../core/work.ts';
 import type { FinishedGroup, Outbox } from '../../state/store.ts';
 import type { Toolkit } from '../pattern.ts';
 
-/** The options that `aggregate` and `gather` share. */
+/** The options that `aggregate`, `gather` and `resequence` share. */
 export const groupOptions = z.object({
   /** Hands the group over as an async iterable, read in pages, so that its size costs no memory. */
   stream: z.boolean().default(false),
@@ -23,7 +23,7 @@ export const groupOptions = z.object({
   concurrency: numberOption(1, 1000).optional(),
 });
 
-export interface EmitterSetup extends z.output<typeof groupOptions> {
+export interface EmitterSetup extends Omit<z.output<typeof groupOptions>, 'stream'> {
   readonly step: string;
   readonly outbox: Outbox;
   /** Ends the groups that are due, and returns how soon it has more to do. It is called at least this often. */
@@ -35,8 +35,8 @@ export interface EmitterSetup extends z.output<typeof groupOptions> {
 const LOOK_EVERY = 250;
 /** With this many groups waiting to be emitted, the stage takes in no more. */
 const CROWDED = 1000;
-const ROOM_CHECK = 100;
-const LONGEST_WAIT_FOR_ROOM = 30_000;
+export const ROOM_CHECK = 100;
+export const LONGEST_WAIT_FOR_ROOM = 30_000;
 
 /** Turns finished groups into units of work, each under a lease. Every replica runs one; any can emit any group. */
 export class Emitter implements Source {
@@ -45,6 +45,7 @@ export class Emitter implements Source {
   private readonly tasks = new TaskGroup();
   private intake: Intake | undefined;
   private pollers: Poller[] = [];
+  private unwatch: (() => void) | undefined;
   private waiting = 0;
   private stopped = false;
 
@@ -60,9 +61,13 @@ export class Emitter implements Source {
     return !this.stopped && this.pollers.length > 0;
   }
 
-  /** Never while the stage is shut: no emission can run then, so waiting for one would be waiting for ever. */
+  /** No emission can run here now, so waiting for one could be waiting for ever. */
+  get paused(): boolean {
+    return this.stopped || this.intake?.isShut() === true;
+  }
+
   get crowded(): boolean {
-    return this.waiting >= CROWDED && !this.stopped && !this.intake?.isShut();
+    return this.waiting >= CROWDED && !this.paused;
   }
 
   /** Slows the stage's source to the pace of the emissions. */
@@ -85,12 +90,13 @@ export class Emitter implements Source {
       deadlines.tick(),
     );
     this.intake = intake;
-    outbox.watch(() => claims.wake());
+    this.unwatch = outbox.watch(() => claims.wake());
     this.pollers = [claims.start(), ticks.start()];
   }
 
   async stop(): Promise<void> {
     this.stopped = true;
+    this.unwatch?.();
     await Promise.all(this.pollers.map((poller) => poller.stop()));
     await this.tasks.join();
   }

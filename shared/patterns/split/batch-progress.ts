@@ -38,7 +38,7 @@ export class BatchProgress {
     const id = tools.outputId(exchange);
     const resumeAt = await store.open(
       id,
-      ownerOf(tools.stage, message.id),
+      ownerOf(tools.stage, exchange.unit.id),
       packOrigin(message.headers, batches),
     );
     return new BatchProgress(name, id, store, exchange, tools, resumeAt);

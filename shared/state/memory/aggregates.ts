@@ -7,7 +7,7 @@ interface OpenGroup {
   readonly key: string;
   readonly openedAt: number;
   readonly messageIds: string[];
-  readonly parts: string[];
+  readonly parts: { readonly record: string; readonly order: string }[];
   dueAt: number;
   dueBy: CompletedBy;
 }
@@ -21,7 +21,9 @@ export class MemoryAggregates extends MemoryOutbox implements AggregateStore {
     return this.groups.size;
   }
 
-  add({ key, messageId, record, last, size = Infinity, idle = Infinity, age = Infinity }: AggregateEntry) {
+  add(entry: AggregateEntry) {
+    const { key, messageId, record, endedBy, interval, order = '' } = entry;
+    const { size = Infinity, idle = Infinity, age = Infinity } = entry;
     if (this.seen.has(messageId)) return Promise.resolve(false);
     this.seen.add(messageId);
 
@@ -38,12 +40,23 @@ export class MemoryAggregates extends MemoryOutbox implements AggregateStore {
       dueBy: 'idle',
     }));
     group.messageIds.push(messageId);
-    group.parts.push(record);
-    group.dueAt = Math.min(now + idle, group.openedAt + age);
-    group.dueBy = group.dueAt === group.openedAt + age ? 'age' : 'idle';
+    group.parts.push({ record, order });
+    const deadlines = {
+      interval: interval ? now - (now % interval) + interval : Infinity,
+      age: group.openedAt + age,
+      idle: now + idle,
+    };
+    group.dueAt = Math.min(...Object.values(deadlines));
+    group.dueBy =
+      (['interval', 'age'] as const).find((reason) => deadlines[reason] === group.dueAt) ?? 'idle';
 
-    if (last || group.parts.length >= size) this.close(group, last ? 'predicate' : 'size');
+    if (endedBy || group.parts.length >= size) this.close(group, endedBy ?? 'size');
     return Promise.resolve(true);
+  }
+
+  endAll(): Promise<void> {
+    for (const group of this.groups.values()) this.close(group, 'force');
+    return Promise.resolve();
   }
 
   tick(): Promise<number> {
@@ -69,7 +82,8 @@ export class MemoryAggregates extends MemoryOutbox implements AggregateStore {
     const emitted = (forgetAt: number): void => {
       this.toForget.push({ forgetAt, messageIds });
     };
-    const records = { parts, failed: [], dropped: [] };
+    parts.sort((first, second) => Number(first.order > second.order) - Number(first.order < second.order));
+    const records = { parts: parts.map(({ record }) => record), failed: [], dropped: [] };
     this.closeGroup({ key, origin: '', supplementary: false, missing: [], records, emitted }, completedBy);
   }
 }

@@ -1,23 +1,33 @@
 import type { Clock } from '../../core/clock.ts';
-import { entryOf } from '../../core/values.ts';
-import type { AggregateStore, BatchStore, StateStore } from '../store.ts';
+import { memoized } from '../../core/values.ts';
+import type { StoredBody } from '../bodies.ts';
+import type { StateStore } from '../store.ts';
 import { MemoryAggregates } from './aggregates.ts';
 import { MemoryBatches } from './batches.ts';
+import { type Chunks, memoryBody } from './bodies.ts';
+import { Expiring } from './expiring.ts';
+import { MemoryMarks } from './marks.ts';
+import { MemoryPermits } from './permits.ts';
+import { MemorySchedule } from './schedule.ts';
+import { MemorySequences } from './sequences.ts';
 
 /** State for one process, on the injected clock. It behaves as Redis does, but outlives nothing. */
 export class MemoryStore implements StateStore {
   readonly connected = true;
-  private readonly aggregateStores = new Map<string, AggregateStore>();
-  private readonly batchStores = new Map<string, BatchStore>();
+  readonly aggregates = memoized(() => new MemoryAggregates(this.clock));
+  readonly batches = memoized(() => new MemoryBatches(this.clock));
+  readonly sequences = memoized(() => new MemorySequences(this.clock));
+  readonly marks = memoized(() => new MemoryMarks(this.clock));
+  readonly permits = memoized(() => new MemoryPermits(this.clock));
+  readonly schedule = memoized(() => new MemorySchedule(this.clock));
+  private readonly bodies: Expiring<Chunks>;
 
-  constructor(private readonly clock: Clock) {}
-
-  aggregates(name: string): AggregateStore {
-    return entryOf(this.aggregateStores, name, () => new MemoryAggregates(this.clock));
+  constructor(private readonly clock: Clock) {
+    this.bodies = new Expiring(clock);
   }
 
-  batches(name: string): BatchStore {
-    return entryOf(this.batchStores, name, () => new MemoryBatches(this.clock));
+  body(id: string): StoredBody {
+    return memoryBody(this.bodies, id);
   }
 
   close(): Promise<void> {

@@ -9,6 +9,7 @@ export interface Contents extends Pick<FinishedGroup, 'key' | 'origin' | 'supple
   readonly records: Readonly<Record<RecordList, readonly string[]>>;
   /** Called when the group has been emitted, with the time at which it may be forgotten. */
   emitted(forgetAt: number): void;
+  parked?(): void;
 }
 
 interface Entry {
@@ -25,15 +26,16 @@ interface Entry {
 export abstract class MemoryOutbox implements Outbox {
   private readonly entries = new Map<string, Entry>();
   private readonly parked = new Map<string, { entry: Entry; failure: Failure }>();
-  private readonly listeners: (() => void)[] = [];
+  private readonly listeners = new Set<() => void>();
   private sequence = 0;
 
   constructor(protected readonly clock: Clock) {}
 
   protected abstract get openGroups(): number;
 
-  watch(listener: () => void): void {
-    this.listeners.push(listener);
+  watch(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => this.listeners.delete(listener);
   }
 
   count(): Promise<GroupCounts> {
@@ -83,6 +85,7 @@ export abstract class MemoryOutbox implements Outbox {
   park(group: FinishedGroup, failure: Failure): Promise<void> {
     const entry = this.remove(group);
     if (entry) this.parked.set(entry.id, { entry, failure });
+    entry?.contents.parked?.();
     return Promise.resolve();
   }
 

@@ -3,7 +3,9 @@ import type { Redis } from 'ioredis';
 import { Link, type LinkOptions } from '../../core/link.ts';
 import { asOutage, redisDialer } from './dial.ts';
 
-export type ScriptArgument = string | number;
+export type ScriptArgument = string | number | Buffer;
+/** Runs a script on one step's keys. */
+export type RunScript = <Reply>(script: string, ...args: ScriptArgument[]) => Promise<Reply>;
 type ScriptCommands = Record<string, ((...args: ScriptArgument[]) => Promise<unknown>) | undefined>;
 
 const readLua = (name: string): string => readFileSync(new URL(`./lua/${name}.lua`, import.meta.url), 'utf8');
@@ -12,7 +14,7 @@ const readLua = (name: string): string => readFileSync(new URL(`./lua/${name}.lu
 function assemble(name: string): string {
   const script = readLua(name);
   const includes = /^-- include: (.*)/.exec(script)?.[1]?.split(', ') ?? [];
-  return [...['groups', ...includes].map((include) => readLua(`include/${include}`)), script].join('\n');
+  return [...['base', ...includes].map((include) => readLua(`include/${include}`)), script].join('\n');
 }
 
 /** Runs the Lua scripts. Each is safe to repeat, so a call whose reply is lost is simply made again. */
@@ -23,15 +25,17 @@ export class RedisScripts {
     this.link = new Link(redisDialer(options), options);
   }
 
-  run(script: string, prefix: string, args: ScriptArgument[]): Promise<unknown> {
+  run(script: string, prefix: string, args: ScriptArgument[], reply?: 'bytes'): Promise<unknown> {
     return this.link.call(async (redis) => {
       const commands = redis as unknown as ScriptCommands;
       if (!commands[script]) redis.defineCommand(script, { numberOfKeys: 1, lua: assemble(script) });
       try {
-        return await commands[script]?.(prefix, ...args);
+        return await commands[reply ? `${script}Buffer` : script]?.(prefix, ...args);
       } catch (cause) {
         throw asOutage(this.link, redis, cause);
       }
     });
   }
 }
+
+export const timeOrNever = (milliseconds: number): number => (milliseconds < 0 ? Infinity : milliseconds);

@@ -1,8 +1,9 @@
+-- include: groups
 -- Appends a message to its key's group, unless its id has been seen.
--- ARGV: key, message id, record, last (1 or 0), size, idle, age (each 0 for none)
+-- ARGV: key, message id, record, why it ends the group or '', size, idle, age, interval (each 0 for none), order or ''
 -- Returns: 'added', 'closed' or 'duplicate'
-local groupKey, messageId, record = ARGV[1], ARGV[2], ARGV[3]
-local last, size, idle, age = ARGV[4] == '1', tonumber(ARGV[5]), tonumber(ARGV[6]), tonumber(ARGV[7])
+local groupKey, messageId, record, endedBy, order = ARGV[1], ARGV[2], ARGV[3], ARGV[4], ARGV[9]
+local size, idle, age, interval = tonumber(ARGV[5]), tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
 
 if redis.call('SADD', key('seen'), messageId) == 0 then return 'duplicate' end
 
@@ -15,17 +16,28 @@ if dueAt and tonumber(dueAt) <= now then
 end
 id = id or openGroup(groupKey, groupKey)
 
-redis.call('RPUSH', key('ids', id), messageId)
-local count = redis.call('RPUSH', key('parts', id), record)
-if last or (size > 0 and count >= size) then
-  closeGroup(id, last and 'predicate' or 'size')
+local count = redis.call('RPUSH', key('ids', id), messageId)
+-- A group that is open when the route gains or loses an order goes on as it began.
+local kind = redis.call('TYPE', key('parts', id)).ok
+if kind == 'zset' or (kind == 'none' and order ~= '') then
+  redis.call('ZADD', key('parts', id), 0, string.format('%s.%010d:', order, count) .. record)
+else
+  redis.call('RPUSH', key('parts', id), record)
+end
+if endedBy ~= '' or (size > 0 and count >= size) then
+  closeGroup(id, endedBy ~= '' and endedBy or 'size')
   return 'closed'
 end
 
-if idle > 0 or age > 0 then
-  local idleAt = idle > 0 and now + idle or math.huge
-  local oldAt = age > 0 and redis.call('HGET', key('group', id), 'openedAt') + age or math.huge
-  redis.call('ZADD', key('due'), math.min(idleAt, oldAt), id)
-  redis.call('HSET', key('group', id), 'dueBy', oldAt <= idleAt and 'age' or 'idle')
+local soonest, dueBy = math.huge, nil
+local function consider(reason, at)
+  if at and at <= soonest then soonest, dueBy = at, reason end
+end
+consider('idle', idle > 0 and now + idle)
+consider('age', age > 0 and redis.call('HGET', key('group', id), 'openedAt') + age)
+consider('interval', interval > 0 and now - now % interval + interval)
+if dueBy then
+  redis.call('ZADD', key('due'), soonest, id)
+  redis.call('HSET', key('group', id), 'dueBy', dueBy)
 end
 return result

@@ -1,4 +1,4 @@
--- include: batches
+-- include: groups, batches
 -- Notes that a split is alive, and how far it has come.
 -- ARGV: batch, how many leading parts are settled
 local batch, settled = ARGV[1], tonumber(ARGV[2])

@@ -1,4 +1,4 @@
--- include: leases
+-- include: groups, leases
 -- Leases the oldest groups that are ready.
 -- ARGV: token, duration, how many at most
 -- Returns: a list of leased groups

@@ -1,3 +1,4 @@
+-- include: groups
 -- Returns: how many groups are open, ready, emitting, abandoned and parked
 local ready = redis.call('ZCOUNT', key('ready'), '-inf', now)
 return {

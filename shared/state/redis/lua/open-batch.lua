@@ -1,4 +1,4 @@
--- include: batches
+-- include: groups, batches
 -- Begins a split, or resumes one that a crash, a retry or an abort has interrupted.
 -- ARGV: batch, owner, origin
 -- Returns: how many leading parts are already settled

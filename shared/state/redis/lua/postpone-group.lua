@@ -1,4 +1,4 @@
--- include: leases
+-- include: groups, leases
 -- Gives a group back, to be emitted after a delay.
 -- ARGV: group, token, delay, attempt
 -- Returns: 1, or 0 if the lease has passed on

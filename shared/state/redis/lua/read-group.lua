@@ -1,4 +1,4 @@
--- include: leases
+-- include: groups, leases
 -- ARGV: group, token, list, first position, last position
 -- Returns: the records, or 0 if the lease has passed on
 if not holds(ARGV[1], ARGV[2]) then return 0 end

@@ -1,4 +1,4 @@
--- include: leases
+-- include: groups, leases
 -- Takes over one group whose lease has run out, and counts the crash before the group is run again.
 -- ARGV: token, duration
 -- Returns: a list of one leased group, or none

@@ -1,4 +1,4 @@
--- include: batches
+-- include: groups, batches
 -- Records what became of one part. A closed batch sends it to its supplement.
 -- ARGV: batch, index, rank (1 failed, 2 dropped, 3 arrived), record, extra or '', origin or ''
 -- Returns: 'added', 'closed', 'duplicate', or 'unknown' to ask for the origin

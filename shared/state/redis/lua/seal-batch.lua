@@ -1,4 +1,4 @@
--- include: batches
+-- include: groups, batches
 -- Ends a split that has made all its parts.
 -- ARGV: batch, size
 -- Returns: 'closed' if that finished a group

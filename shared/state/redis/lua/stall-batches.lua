@@ -1,3 +1,4 @@
+-- include: groups
 -- Notes that parts are held where a gather cannot see them. Until that runs out, it counts as a backlog.
 -- ARGV: duration
 if redis.call('PTTL', key('stalled')) < tonumber(ARGV[1]) then

@@ -1,3 +1,4 @@
+-- include: groups
 -- Ends the groups whose deadline has passed, and forgets ids that have been remembered for long enough.
 -- Returns: milliseconds until there is more to do, or -1 if nothing is due
 for _, id in ipairs(upTo(key('due'), now, TICK_BUDGET)) do

@@ -1,4 +1,4 @@
--- include: batches
+-- include: groups, batches
 -- Moves the idle clock, and ends the batches that are idle by it.
 -- ARGV: idle, patience, longest step, backlog (1 or 0)
 -- Returns: milliseconds until the next batch could be idle, or -1 if none can or there is a backlog

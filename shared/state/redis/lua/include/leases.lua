@@ -7,7 +7,7 @@ local function endLease(id)
   redis.call('ZREM', key('leased'), id)
 end
 
--- An aggregate's parts are a list in order of arrival; a batch's are a set sorted by index.
+-- An aggregate's parts are a list in order of arrival, unless it has an order of its own. A batch's are sorted by index.
 local function isList(records)
   return redis.call('TYPE', records).ok == 'list'
 end

@@ -1,0 +1,146 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { z } from 'zod';
+import type { Callback, Context } from '../core/context.ts';
+import type { Answer, Output } from '../core/endpoint.ts';
+import { ConfigError, invalid, Unavailable } from '../core/errors.ts';
+import { isHeaderValue } from '../core/headers.ts';
+import { freshId } from '../core/ids.ts';
+import type { MaybePromise } from '../core/maybe-async.ts';
+import { EMPTY, type Headers } from '../core/message.ts';
+import { checkOptionNames, durationOption, numberOption, parseOptions } from '../core/options.ts';
+import { describeIssues } from '../core/schema.ts';
+import { SideWork } from '../core/side-work.ts';
+import { TaskGroup } from '../core/task-group.ts';
+import { DEFAULT_TIMEOUT, type Intake, type SideQueue, type Source } from '../core/work.ts';
+import type { CustomScheme, EndpointServices, Scheme } from './scheme.ts';
+import type { Location } from './uri.ts';
+
+/** One endpoint of your scheme, with its placeholders filled and its options checked. */
+export interface OpenEndpoint<Options> extends Pick<Context, 'log' | 'settings'> {
+  /** What stands between the scheme and the options. */
+  readonly address: string;
+  readonly options: Options;
+}
+
+export interface Sender {
+  /** Resolve only once the message is safe there. For `request`, the result is the reply's body. */
+  readonly send: Callback<unknown, unknown>;
+  /** Called when the stage has drained. */
+  close?(): unknown;
+}
+
+/**
+ * Gives the route a message. It resolves once the message may be acknowledged: the route has ended, or the broker
+ * has it for a retry or as a dead letter. After a rejection, keep it and give it again.
+ */
+export type Deliver = (message: { id?: string; body: unknown; headers?: Headers }) => Promise<void>;
+
+export interface SchemeDefinition<Options> {
+  /** A Standard Schema for the URI's options, which come as text. */
+  readonly options?: StandardSchemaV1<unknown, Options>;
+  target?(endpoint: OpenEndpoint<Options>): MaybePromise<Sender>;
+  /** Starts to deliver, and returns how to stop that. */
+  source?(endpoint: OpenEndpoint<Options>, deliver: Deliver): MaybePromise<() => unknown>;
+}
+
+const readingOptions = z.object({
+  concurrency: numberOption(1, 65_535).default(500),
+  timeout: durationOption().default(DEFAULT_TIMEOUT),
+});
+
+/** A kind of endpoint of your own, for a fleet's `schemes`. */
+export function scheme<Options = object>(name: string, definition: SchemeDefinition<Options>): CustomScheme {
+  if (!/^[a-z][a-z0-9+.-]*$/.test(name))
+    throw new ConfigError(`${JSON.stringify(name)} cannot name a scheme. Use small letters, digits and '-'`);
+
+  async function opened(location: Location, given: object, { log, settings }: EndpointServices) {
+    const schema = definition.options;
+    const { shape, entries } = (schema ?? { shape: {} }) as { shape?: object; entries?: object };
+    if (shape ?? entries) checkOptionNames(given, Object.keys({ ...shape, ...entries }), location.label);
+    const result = (await schema?.['~standard'].validate(given)) ?? { value: {} as Options };
+    if (result.issues) throw new ConfigError(`${location.label}: ${describeIssues(result.issues)}`);
+    return { address: location.address(), options: result.value, log, settings };
+  }
+
+  const target: Scheme['target'] = async (location, services, _, purpose) => {
+    if (purpose === 'forward')
+      throw new ConfigError(`${location.label} cannot take over a request. Use request`);
+    const sender = (await definition.target?.(
+      await opened(location, location.options(), services),
+    )) as Sender;
+    const send = async ({ id, message }: Output, context: Context): Promise<Answer> => ({
+      body: await sender.send({ ...message, id }, context),
+      headers: EMPTY,
+    });
+    return { send, request: send, close: async () => await sender.close?.() };
+  };
+  const source: Scheme['source'] = async (location, services) => {
+    const { concurrency, timeout, ...rest } = location.options();
+    const reading = parseOptions(readingOptions, { concurrency, timeout }, location.label);
+    const endpoint = await opened(location, rest, services);
+    const queue = await services.failedInputs(reading.concurrency);
+    return new CustomSource(name, reading, queue, (deliver) => definition.source?.(endpoint, deliver));
+  };
+  const open = { ...('target' in definition && { target }), ...('source' in definition && { source }) };
+  return Object.freeze({ name, open });
+}
+
+/** Remembers whether it was handed back unsettled, which its deliverer must hear. */
+class DeliveredWork extends SideWork {
+  settled = false;
+
+  override complete(): void {
+    this.settled = true;
+  }
+
+  override async postpone(delay: number, attempt: number): Promise<void> {
+    await super.postpone(delay, attempt);
+    this.settled = true;
+  }
+
+  override async bury(...args: Parameters<SideWork['bury']>): Promise<void> {
+    await super.bury(...args);
+    this.settled = true;
+  }
+}
+
+class CustomSource implements Source {
+  readonly concurrency: number;
+  ready = false;
+  private readonly tasks = new TaskGroup();
+  private starting: Promise<(() => unknown) | undefined> | undefined;
+  private stopped = false;
+
+  constructor(
+    readonly name: string,
+    private readonly reading: z.output<typeof readingOptions>,
+    private readonly queue: SideQueue,
+    private readonly begin: (deliver: Deliver) => MaybePromise<() => unknown> | undefined,
+  ) {
+    this.concurrency = reading.concurrency;
+  }
+
+  async start(intake: Intake): Promise<void> {
+    const holder = { live: true, timeout: this.reading.timeout };
+    const deliver: Deliver = async ({ id = freshId(), body, headers = EMPTY }) => {
+      if (typeof id !== 'string' || !isHeaderValue(headers))
+        throw invalid('Its id must be text, and its headers plain data');
+      const work = new DeliveredWork('message', { id, body, headers, properties: EMPTY }, this.queue, holder);
+      const running = Promise.resolve(this.stopped ? undefined : intake.run(work));
+      this.tasks.add(running);
+      await running;
+      if (!work.settled) throw new Unavailable('The stage could not settle the message');
+    };
+    await (this.starting = (async () => this.begin(deliver))());
+    this.ready = true;
+  }
+
+  /** Its own stop comes last, so that it can still acknowledge what was running. */
+  async stop(): Promise<void> {
+    [this.stopped, this.ready] = [true, false];
+    const end = await this.starting?.catch(() => undefined);
+    await this.tasks.join();
+    await new Promise(setImmediate);
+    await end?.();
+  }
+}

@@ -1,0 +1,62 @@
+// Every value stays the text that was written: 007 is not 7, and no is not false. No error quotes a value.
+import { isPlainObject } from '../core/values.ts';
+
+type Pairs = [key: string, value: string][];
+
+export async function parseYaml(text: string): Promise<Pairs> {
+  const { parse } = await import('yaml');
+  const document: unknown = parse(text, { schema: 'failsafe', logLevel: 'error' });
+  if (document === null || document === '') return [];
+  if (!isPlainObject(document)) throw new Error('it must hold lines of the form key: value');
+  return flatten(document, '');
+}
+
+function flatten(values: Record<string, unknown>, prefix: string): Pairs {
+  return Object.entries(values).flatMap(([name, value]): Pairs => {
+    if (isPlainObject(value)) return flatten(value, `${prefix}${name}.`);
+    if (typeof value !== 'string') throw new Error(`'${prefix}${name}' must be a single value`);
+    return [[prefix + name, value]];
+  });
+}
+
+const lineOf = (text: string, at: number): number => text.slice(0, at).split('\n').length;
+
+/** As Java reads them, but a backslash that Java would drop, or that is plainly a part of a path, is an error. */
+export async function parseProperties(text: string): Promise<Pairs> {
+  const { parseLines, Pair } = (await import('dot-properties')).default;
+  return parseLines(text, true).flatMap((node): Pairs => {
+    if (!(node instanceof Pair)) return [];
+    const [, , from, to] = node.range;
+    const written = text.slice(from, to);
+    const lone = written.replace(/\\(u[0-9a-fA-F]{4}|[\\tnrf \n:=#!'"])/g, '').includes('\\');
+    if (lone || /^[a-z]\\?:\\(?!\\)/i.test(written))
+      throw new Error(
+        `line ${lineOf(text, from)} has a single backslash, which would be lost. Write \\\\ or /`,
+      );
+    return [[node.key, node.value]];
+  });
+}
+
+const ENV_BLANK = /[ \t]*(#.*)?(\n|$)/y;
+const ENV_ENTRY =
+  /[ \t]*(?:export[ \t]+)?([\w.-]+)[ \t]*=(?:[ \t]*(?:'([^']*)'|"((?:[^"\\]|\\[^])*)")|(?![ \t]*['"])(.*?)(?=[ \t]#|\n|$))/y;
+
+/** `NAME=value`, with the value in quotes if it has line ends or ` #`. The usual readers skip a line that is wrong. */
+export function parseEnv(text: string): Pairs {
+  const pairs: Pairs = [];
+  for (let at = 0; at < text.length; at = ENV_BLANK.lastIndex) {
+    ENV_ENTRY.lastIndex = at;
+    const [entry = '', key, single, double, bare] = ENV_ENTRY.exec(text) ?? [];
+    ENV_BLANK.lastIndex = at + entry.length;
+    if (!ENV_BLANK.test(text))
+      throw new Error(`line ${lineOf(text, at)} is not of the form NAME=value, or lacks a closing quote`);
+    if (key) pairs.push([key, single ?? (double === undefined ? (bare ?? '').trim() : unescaped(double))]);
+  }
+  return pairs;
+}
+
+/** A Windows path keeps its backslashes. */
+const unescaped = (text: string): string =>
+  /^([a-z]:\\(?!\\)|\\\\[\w.-]+\\(?!\\))/i.test(text)
+    ? text
+    : text.replace(/\\([n"\\])/g, (_, character: string) => (character === 'n' ? '\n' : character));

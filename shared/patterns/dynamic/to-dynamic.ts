@@ -1,0 +1,21 @@
+import type { Processor } from '../../core/exchange.ts';
+import { parseOptions } from '../../core/options.ts';
+import type { Step } from '../../core/steps.ts';
+import type { Toolkit } from '../pattern.ts';
+import { dynamicCaller } from './targets.ts';
+import { allowOption, oneUri } from './uris.ts';
+
+/** `toD` and `requestD`. */
+export function toDynamic(
+  { kind, id, uri, options }: Step<'toD' | 'requestD'>,
+  next: Processor,
+  tools: Toolkit,
+): Processor {
+  const uriFor = oneUri(kind, uri, parseOptions(allowOption, options, kind).allow, tools);
+  const call = dynamicCaller(kind === 'toD' ? 'to' : 'request', tools);
+  return async (exchange) => {
+    exchange.step = id;
+    await call(await uriFor(exchange), exchange);
+    return next(exchange);
+  };
+}

@@ -1,0 +1,97 @@
+import { z } from 'zod';
+import { codeOf, isInterruption, messageOf, Reject } from '../core/errors.ts';
+import type { Exchange } from '../core/exchange.ts';
+import { derivedId } from '../core/ids.ts';
+import { deferred } from '../core/maybe-async.ts';
+import { EMPTY, type Message, withBody } from '../core/message.ts';
+import { durationOption, parseOptions } from '../core/options.ts';
+import type { Work } from '../core/work.ts';
+import { type Pattern, pause } from './pattern.ts';
+
+const pollOptions = z.object({
+  /** How long to wait for a message. With 0, it looks once. */
+  timeout: durationOption(0).default(5000),
+});
+
+export type PollOptions = z.input<typeof pollOptions>;
+
+const LOOK_EVERY = 200;
+
+/** The message that is taken is let go only with the unit that took it, and goes back if that fails. */
+export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, options }, next, tools) => {
+  const { stage, clock, settings } = tools;
+  const { timeout } = parseOptions(pollOptions, options, 'pollEnrich', settings);
+  const lender = await tools.lender(source);
+
+  function bury(work: Work, error: unknown): Promise<void> {
+    const reason = settings.mask(messageOf(error));
+    tools.log.warn({ messageId: work.id, step: id, keptIn: work.keptIn }, `Given up: ${reason}`);
+    const failure = {
+      stage,
+      step: id,
+      error: reason,
+      code: codeOf(error) ?? 'ERROR',
+      attempts: work.attempt,
+    };
+    return work.bury(failure, () => Promise.resolve());
+  }
+
+  /** A failure counts against it too, since it may be the cause. */
+  async function settle(work: Work, failure: { error: unknown } | undefined): Promise<void> {
+    if (work.lost) return;
+    if (!failure) await work.complete();
+    else if (isInterruption(failure.error)) await work.postpone(0, work.attempt);
+    else if (work.attempt < tools.attempts) await work.postpone(0, work.attempt + 1);
+    else await bury(work, failure.error);
+  }
+
+  async function borrow({ unit, context }: Exchange): Promise<Message | 'unusable' | undefined> {
+    const lent = deferred<Work>();
+    const returned = deferred();
+    const found = await lender.lend((work) => (lent.resolve(work), returned.promise));
+    if (!found) return undefined;
+    const work = await lent.promise;
+    let settled = false;
+    const giveBack = async (how: () => unknown): Promise<void> => {
+      if (!settled) await how();
+      settled = true;
+      returned.resolve();
+    };
+    unit.onEnd((failure) => giveBack(() => settle(work, failure)));
+
+    if (work.unwanted || (work.expiresAt ?? Infinity) <= clock.now()) await giveBack(() => work.complete());
+    else {
+      try {
+        const body = await work.body(context);
+        return { id: work.id, body, headers: work.headers, properties: EMPTY };
+      } catch (error) {
+        if (!(error instanceof Reject)) throw error;
+        await giveBack(() => bury(work, error));
+      }
+    }
+    return 'unusable';
+  }
+
+  async function poll(exchange: Exchange): Promise<Message | undefined> {
+    for (const deadline = clock.now() + timeout; ;) {
+      const found = await borrow(exchange);
+      exchange.assertLive();
+      if (found === 'unusable') continue;
+      if (found || clock.now() >= deadline) return found;
+      await pause(exchange, Math.min(LOOK_EVERY, deadline - clock.now()), tools);
+    }
+  }
+
+  return async (exchange) => {
+    exchange.step = id;
+    const { message, context } = exchange;
+    const found = await poll(exchange);
+    const body = merge ? await merge(message, found, context) : found?.body;
+    exchange.assertLive();
+    // A rerun may be given another message, and what comes of that must not look like a repeat.
+    const taker = found ? derivedId(id, found.id.replaceAll('\0', ''), message.id) : message.id;
+    const headers = merge ? message.headers : { ...message.headers, ...found?.headers };
+    exchange.message = { ...withBody(message, body), id: taker, headers };
+    return next(exchange);
+  };
+};

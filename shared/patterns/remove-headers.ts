@@ -1,0 +1,18 @@
+import { withHeaders } from '../core/message.ts';
+import { wildcard } from '../core/options.ts';
+import type { Pattern } from './pattern.ts';
+
+export const removeHeaders: Pattern<'removeHeaders'> = ({ id, patterns, except }, next, { settings }) => {
+  const anyOf = (list: readonly string[]) => {
+    const tests = list.map((pattern) => wildcard(settings.fill(pattern), 'i'));
+    return (name: string): boolean => tests.some((test) => test.test(name));
+  };
+  const [unwanted, spared] = [anyOf(patterns), anyOf(except)];
+
+  return (exchange) => {
+    exchange.step = id;
+    const kept = Object.entries(exchange.message.headers).filter(([name]) => !unwanted(name) || spared(name));
+    exchange.message = withHeaders(exchange.message, Object.fromEntries(kept));
+    return next(exchange);
+  };
+};

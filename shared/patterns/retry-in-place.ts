@@ -1,0 +1,41 @@
+import { z } from 'zod';
+import type { ErrorTest } from '../core/error-match.ts';
+import { messageOf, Reject, Unavailable } from '../core/errors.ts';
+import { callbackOption, durationOption, numberOption, parseOptions } from '../core/options.ts';
+import { Fork } from './blocks/fork.ts';
+import { firstBlock, goOn, type Pattern, pause } from './pattern.ts';
+
+const retryInPlaceOptions = z.object({
+  /** Runs in all, the first included. */
+  attempts: numberOption(1, 100).default(3),
+  /** The wait before the second run. The message keeps its place in the stage meanwhile. */
+  delay: durationOption(0).default(100),
+  /** Each wait is this many times the one before, up to `maxDelay`. */
+  backoff: numberOption(1, 100, { whole: false }).default(2),
+  maxDelay: durationOption().default(10_000),
+  /** Which errors to try again after. Never a `Reject`, and never an outage, which the route waits out. */
+  when: callbackOption<ErrorTest>().optional(),
+});
+
+export type RetryInPlaceOptions = z.input<typeof retryInPlaceOptions>;
+
+export const retryInPlace: Pattern<'retryInPlace'> = async (step, next, tools) => {
+  const options = parseOptions(retryInPlaceOptions, step.options, 'retryInPlace', tools.settings);
+  const { attempts, delay, backoff, maxDelay, when } = options;
+  const block = await firstBlock(step, tools);
+
+  return async (exchange) => {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await new Fork(exchange).runInPlace(block);
+        break;
+      } catch (error) {
+        const hopeless = error instanceof Reject || error instanceof Unavailable || !exchange.live;
+        if (hopeless || attempt >= attempts || (when && !when(error, exchange.message))) throw error;
+        exchange.context.log.debug({ step: exchange.step, attempt }, `Trying again: ${messageOf(error)}`);
+      }
+      await pause(exchange, Math.min(delay * backoff ** (attempt - 1), Math.max(delay, maxDelay)), tools);
+    }
+    return goOn(exchange, next);
+  };
+};

@@ -1,0 +1,2 @@
+-- ARGV: remember
+if redis.call('PTTL', key('body')) > tonumber(ARGV[1]) then redis.call('PEXPIRE', key('body'), ARGV[1]) end

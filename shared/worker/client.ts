@@ -1,0 +1,105 @@
+import type { Context } from '../core/context.ts';
+import { type Endpoint, type Output, toEndpoint } from '../core/endpoint.ts';
+import { ConfigError, DroverError, invalid } from '../core/errors.ts';
+import type { Target } from '../core/exchange.ts';
+import { isHeaderValue } from '../core/headers.ts';
+import { freshId } from '../core/ids.ts';
+import { EMPTY, type Headers, type Untyped } from '../core/message.ts';
+import { TargetCache } from '../core/target-cache.ts';
+import { TaskGroup } from '../core/task-group.ts';
+import type { QueueTargetOptions, RequestOptions } from '../endpoints/queue/options.ts';
+import type { EndpointServices } from '../endpoints/scheme.ts';
+import { openTarget } from '../endpoints/schemes.ts';
+import { type Environment, servicesOf } from './environment.ts';
+
+export interface MessageOptions {
+  /** Give one, so that a send which you repeat after a failure is recognised. The default is a fresh one. */
+  readonly id?: string;
+  readonly headers?: Headers;
+}
+
+type Fixed<Options> = { [Name in keyof Options]: Exclude<Options[Name], (...args: never[]) => unknown> };
+
+export type SendOptions = MessageOptions & Fixed<Omit<QueueTargetOptions<unknown>, 'type'>>;
+
+/** Sends and requests from outside any route. A URI gets the contract that the fleet has for its queue. */
+export class Client {
+  private readonly services: EndpointServices;
+  private readonly context: Context;
+  private readonly targets = new TargetCache();
+  private readonly handles = new WeakMap<Endpoint, string>();
+  private readonly calls = new TaskGroup();
+  private closed = false;
+
+  constructor(private readonly environment: Environment) {
+    const { stage, log, settings, clock } = (this.services = servicesOf(environment, 'client'));
+    const use = (): never => {
+      throw new ConfigError('Resources are open only inside a stage');
+    };
+    this.context = {
+      stage,
+      log,
+      settings,
+      use,
+      now: () => clock.now(),
+      signal: new AbortController().signal,
+    };
+  }
+
+  /** Resolves once the message is durable there. After a rejection it may have arrived all the same. */
+  async send<In>(to: Endpoint<In> | string, body: NoInfer<In>, options: SendOptions = {}): Promise<void> {
+    await this.call(to, 'to', body, options, (target, output) => target.send(output, this.context));
+  }
+
+  /** Resolves to the reply's body, or rejects with the responder's error. */
+  async request<In, Reply = Untyped>(
+    to: Endpoint<In, unknown, Reply> | string,
+    body: NoInfer<In>,
+    options: MessageOptions & RequestOptions = {},
+  ): Promise<Reply> {
+    const answer = await this.call(to, 'request', body, options, (target, output) =>
+      target.request(output, this.context),
+    );
+    return answer.body as Reply;
+  }
+
+  /** Takes no more calls, and waits for those that are under way. */
+  protected async finishCalls(): Promise<void> {
+    this.closed = true;
+    await this.calls.join();
+    await this.targets.trimTo(0);
+  }
+
+  protected withContract(target: Endpoint | string): Endpoint {
+    if (typeof target !== 'string') return target;
+    const { graph } = this.environment;
+    const place = graph.placeOf(toEndpoint(target));
+    const { format, replyFormat } = (place && graph.describe(place)?.endpoint) ?? {};
+    return { ...toEndpoint(target), format, replyFormat };
+  }
+
+  private async call<T>(
+    to: Endpoint | string,
+    purpose: 'to' | 'request',
+    body: unknown,
+    { id = freshId(), headers = EMPTY, ...options }: MessageOptions,
+    task: (target: Target, output: Output) => Promise<T>,
+  ): Promise<T> {
+    if (this.closed) throw new DroverError('DROVER_STOPPED', 'It has been stopped, and takes no more calls');
+    if (typeof id !== 'string' || id === '') throw invalid("A message's id must be text");
+    const odd = Object.keys(headers).find((name) => !isHeaderValue(headers[name]));
+    if (odd)
+      throw invalid(
+        `The header '${odd}' must be text, a number, a boolean, null or bytes, or lists and objects of them`,
+      );
+
+    if (typeof to !== 'string' && !this.handles.has(to)) this.handles.set(to, freshId());
+    const key = JSON.stringify([typeof to === 'string' ? to : this.handles.get(to), purpose, options]);
+    const open = () => openTarget(toEndpoint(this.withContract(to), options), this.services, purpose);
+    const call = this.targets.use(key, open, (target) =>
+      task(target, { id, message: { id, body, headers, properties: EMPTY } }),
+    );
+    this.calls.add(Promise.allSettled([call]));
+    return call;
+  }
+}

@@ -255,16 +255,12 @@ export class Steps<Body, Within extends Scope> {
   }
 
   /** As `to`, with a URI that has expressions, whose values are escaped. A whole URI from the message needs `allow`. */
-  toD(uri: string, options?: Allowed): Steps<Body, Within>;
-  toD(uri: Callback<Body, string>, options: Required<Allowed>): Steps<Body, Within>;
   toD(uri: string | Callback<Body, string>, options?: Allowed): Steps<Body, Within> {
     return this.add({ kind: 'toD', uri: computed('toD', uri), options: { ...options } });
   }
 
   /** As `request`, with a URI as for `toD`. */
-  requestD<Reply = Untyped>(uri: string, options?: Allowed): Steps<Reply, Within>;
-  requestD<Reply = Untyped>(uri: Callback<Body, string>, options: Required<Allowed>): Steps<Reply, Within>;
-  requestD(uri: string | Callback<Body, string>, options?: Allowed): Steps<unknown, Within> {
+  requestD<Reply = Untyped>(uri: string | Callback<Body, string>, options?: Allowed): Steps<Reply, Within> {
     return this.add({ kind: 'requestD', uri: computed('requestD', uri), options: { ...options } });
   }
 

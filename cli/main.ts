@@ -3,6 +3,7 @@ import { Command, CommanderError } from 'commander';
 import { ConfigErrors, DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts';
 import { printable } from '../shared/core/values.ts';
 import { browseCommand } from './browse.ts';
+import { coverageCommand } from './coverage.ts';
 import { demoCommand } from './demo.ts';
 import { k8sCommand } from './k8s.ts';
 import { publishCommand } from './publish.ts';
@@ -30,6 +31,7 @@ for (const add of [
   publishCommand,
   requestCommand,
   browseCommand,
+  coverageCommand,
   k8sCommand,
 ])
   add(program);

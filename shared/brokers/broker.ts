@@ -128,6 +128,8 @@ export interface Broker {
   consumers(queue: QueueSpec): Promise<number | undefined>;
   /** Shows messages in order and leaves them. Returns how many were waiting when it began, if the broker can tell. */
   browse(queue: QueueSpec, options: BrowseOptions): AsyncGenerator<WireMessage, number | undefined>;
+  /** Deletes a queue with its messages, or a topic. A broker that cannot delete a queue empties it. */
+  remove(destination: Destination): Promise<void>;
   /** Returns the address to give as `replyTo`. A broker has one listener. */
   listenForReplies(listener: ReplyListener): string;
   /** A reply to a caller that has gone is discarded. */

@@ -32,6 +32,7 @@ export function schemeOf(
 ): Scheme {
   const found = schemes.find(({ name }) => name === scheme)?.open ?? SCHEMES.get(scheme);
   if (found) return found;
+  if (scheme === 'mock') throw new ConfigError(`${label} exists only in tests, with drover/testing`);
   const known = [...SCHEMES.keys(), ...schemes.map(({ name }) => name)];
   throw new ConfigError(`${label} has the unknown scheme '${scheme}'. ${suggest(scheme, known)}`);
 }

@@ -68,11 +68,14 @@ export function fleet({
     const twice = names.find((each, position) => names.indexOf(each) !== position);
     if (twice) throw new ConfigError(`The fleet '${name}' has two ${what} '${twice}'`);
   }
-  const stages = Object.freeze(definitions.filter((definition) => !isLocal(definition)));
-  return withPrefix(
-    { name, routes: stages, localRoutes: Object.freeze(local), prefix: '', settings, schemes },
-    prefix,
-  );
+  const bare = { name, routes: [], localRoutes: [], prefix: '', settings, schemes };
+  return withPrefix(withRoutes(bare, definitions), prefix);
+}
+
+/** Sorts the routes into stages and local routes. */
+export function withRoutes(base: Fleet, all: readonly RouteDefinition[]): Fleet {
+  const routes = Object.freeze(all.filter((route) => !isLocal(route)));
+  return Object.freeze({ ...base, routes, localRoutes: Object.freeze(all.filter(isLocal)) });
 }
 
 function checkLocal(route: RouteDefinition): void {

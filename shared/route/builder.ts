@@ -521,7 +521,7 @@ export function errorHandler<Instance>(errors: unknown, [first, second]: Handlin
 
 const caught: Caught<unknown> = ({ properties }) => properties[PROPERTY.error];
 
-function branchOf(step: string, build: unknown): Branch<Draft> {
+export function branchOf(step: string, build: unknown): Branch<Draft> {
   const block: unknown =
     typeof build === 'function' &&
     (build as Recovery<unknown, unknown, unknown>)(new Steps(undefined, []), caught);

@@ -7,6 +7,13 @@ import { PATTERNS } from '../patterns/patterns.ts';
 /** Wraps a compiled step. `next` is what follows it. */
 export type Wrapper = (step: Step, processor: Processor, next: Processor, enclosed: boolean) => Processor;
 
+export interface Wrappers {
+  /** The first is innermost. */
+  readonly steps: readonly Wrapper[];
+  /** Wraps each compiled list of steps. */
+  readonly block?: ((steps: readonly Step[], processor: Processor) => Processor) | undefined;
+}
+
 export type Compiler = Pick<Toolkit, 'compile' | 'block'>;
 
 /** It names its step, so the steps around that need not. */
@@ -18,7 +25,7 @@ class StepError extends ConfigError {}
  */
 export function compiler(
   lent: Omit<Toolkit, keyof Compiler | 'enclosed'>,
-  wrappers: readonly Wrapper[],
+  wrappers: Wrappers,
   enclosed = false,
 ): Compiler {
   const tools: Toolkit = {
@@ -30,9 +37,9 @@ export function compiler(
       for (const step of steps.toReversed()) {
         const after = rest;
         const bare = await compileStep(step, after, tools);
-        rest = wrappers.reduce((processor, wrap) => wrap(step, processor, after, enclosed), bare);
+        rest = wrappers.steps.reduce((processor, wrap) => wrap(step, processor, after, enclosed), bare);
       }
-      return rest;
+      return wrappers.block?.(steps, rest) ?? rest;
     },
   };
   return tools;

@@ -1,2 +1,11 @@
-export { type TestFleet, testFleet, type TestFleetOptions } from './test-fleet.ts';
+export { type Coverage, routeCoverage } from '../operations/coverage.ts';
+export type { Advice, Selector } from './advice.ts';
+export type { DeadLetters } from './dead-letters.ts';
+export type { Mock } from './mocks/mock.ts';
+export type { Received, Recorder } from './mocks/recorder.ts';
+export type { Condition, Notify } from './notify.ts';
+export { testProcessor, testSteps } from './processor.ts';
+export type { TestFleetOptions } from './rig.ts';
+export { simulate, type SimulationOptions } from './simulation/simulate.ts';
+export { type TestFleet, testFleet } from './test-fleet.ts';
 export type { VirtualClock } from './virtual-clock.ts';

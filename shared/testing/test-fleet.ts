@@ -1,106 +1,270 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { isTopic } from '../brokers/broker.ts';
-import { MemoryServer } from '../brokers/memory/server.ts';
+import type { Resource } from '../core/context.ts';
 import type { Endpoint } from '../core/endpoint.ts';
-import { ConfigError } from '../core/errors.ts';
+import { ConfigError, ignore, messageOf } from '../core/errors.ts';
 import { openCodec } from '../core/format.ts';
+import { once } from '../core/maybe-async.ts';
 import { EMPTY, type Message, type Untyped } from '../core/message.ts';
-import { Settings } from '../core/settings.ts';
+import type { RequestOptions } from '../endpoints/queue/options.ts';
 import { visibleHeaders } from '../endpoints/queue/wire.ts';
-import type { Fleet } from '../fleet/fleet.ts';
-import { memoryServers } from '../fleet/servers.ts';
+import { allRoutes, type AnyRoute, type Fleet } from '../fleet/fleet.ts';
 import { decodeBody } from '../formats/by-value.ts';
-import { Client } from '../worker/client.ts';
-import { jsonLogger } from '../worker/logger.ts';
-import { Worker } from '../worker/worker.ts';
-import { VirtualClock } from './virtual-clock.ts';
+import { Coverage } from '../operations/coverage.ts';
+import { Client, type MessageOptions, type SendOptions, withContract } from '../worker/client.ts';
+import { Advice } from './advice.ts';
+import type { DeadLetters } from './dead-letters.ts';
+import { checkLog, type LogLine, type LogPattern } from './logs.ts';
+import type { WatchOptions } from './mocks/interceptor.ts';
+import type { Mock } from './mocks/mock.ts';
+import type { Recorder } from './mocks/recorder.ts';
+import { Notify } from './notify.ts';
+import { failure, plural } from './report.ts';
+import { Rig, type TestFleetOptions } from './rig.ts';
+import type { Simulation } from './simulation/crashing-crew.ts';
+import type { UriPattern } from './uri-match.ts';
+import type { VirtualClock } from './virtual-clock.ts';
 
-export interface TestFleetOptions {
-  /** The only settings that the fleet sees: neither the environment nor files are read. */
-  readonly settings?: Readonly<Record<string, string>>;
-  /** Logs every step. */
-  readonly trace?: boolean;
-}
+const nameOf = (route: AnyRoute | string): string =>
+  typeof route === 'string' ? route : route.definition.name;
 
-/** A fleet in this process, on the memory broker and a virtual clock. Bodies pass through their formats. */
-export class TestFleet extends Client {
-  /** Retries, timeouts and group deadlines follow it. */
+/** A fleet in this process, on a virtual clock. Bodies pass through their formats, and retries and dead letters happen. */
+export class TestFleet {
+  /** Retries, timeouts, group deadlines, throttles and timers follow it. */
   readonly clock: VirtualClock;
   /** Every line that the stages have logged. */
-  readonly logs: Record<string, unknown>[];
-  private readonly server: MemoryServer;
-  private readonly worker: Worker;
+  readonly logs: LogLine[];
+  private readonly rig: Rig;
+  private readonly client = once(() => new Client(this.rig.crew.home.environment));
+  private readonly logChecks: { pattern: LogPattern; count: number | undefined; checked: boolean }[] = [];
+  private sent = 0;
+  private started = false;
+  private stopped = false;
 
-  constructor(fleet: Fleet, options: TestFleetOptions) {
-    const clock: VirtualClock = new VirtualClock(() => this.underWay);
-    const server = new MemoryServer(clock);
-    const settings = new Settings({
-      fleet: fleet.name,
-      declared: fleet.settings,
-      overrides: options.settings,
-      howToSet: 'Add it to the settings that testFleet is given',
-    });
-    const logs: Record<string, unknown>[] = [];
-    const log = jsonLogger('debug', {
-      write: (line) => logs.push(JSON.parse(line) as Record<string, unknown>),
-    });
-    const worker = new Worker({
-      fleet,
-      settings,
-      log,
-      clock,
-      trace: options.trace,
-      servers: memoryServers(clock, server),
-    });
-    super(worker.environment);
-    [this.clock, this.logs, this.server, this.worker] = [clock, logs, server, worker];
+  constructor(
+    fleet: Fleet,
+    private readonly options: TestFleetOptions,
+    simulation?: Simulation,
+  ) {
+    if (!Array.isArray((fleet as Partial<Fleet> | undefined)?.localRoutes))
+      throw new ConfigError('testFleet takes a fleet. Make one with fleet({ name, routes })');
+    ({ clock: this.clock, logs: this.logs } = this.rig = new Rig(fleet, options, simulation));
   }
 
-  start(): Promise<void> {
-    return this.worker.start();
+  /** Takes the routes' calls to the endpoints that match, in their place. One that matches nothing fails the test. */
+  mock<In = unknown, Reply = unknown>(
+    endpoint: Endpoint<In, unknown, Reply> | string | RegExp,
+    options?: WatchOptions,
+  ): Mock<In, Reply> {
+    return this.watch('mock', endpoint, options) as Mock<In, Reply>;
   }
 
-  startRoute(name: string): Promise<void> {
-    return this.worker.startRoute(name);
+  /** As `mock`, but the call is made too. */
+  spy<In = unknown>(endpoint: Endpoint<In> | string | RegExp, options?: WatchOptions): Recorder<In> {
+    return this.watch('spy', endpoint, options) as Recorder<In>;
   }
 
-  stopRoute(name: string): Promise<void> {
-    return this.worker.stopRoute(name);
+  /** What these routes give up. Any other dead letter fails the test. */
+  deadLetters<Body = unknown>(route: AnyRoute | string = '*'): DeadLetters<Body> {
+    this.rig.routesNamed(nameOf(route));
+    return this.rig.graveyard.of(nameOf(route)) as DeadLetters<Body>;
+  }
+
+  /** With no count, at least one line must match. */
+  expectLog(pattern: LogPattern, { count }: { readonly count?: number } = {}): this {
+    this.logChecks.push({ pattern, count, checked: false });
+    return this;
+  }
+
+  /** Changes a route for this test alone. Advice that matches nothing stops the start. */
+  advise(route: AnyRoute | string, build: (advice: Advice) => Advice): this {
+    const advice: unknown = build(new Advice());
+    if (!(advice instanceof Advice))
+      throw new ConfigError('advise: the callback must return the advice that it is given');
+    this.rig.advise(nameOf(route), advice);
+    return this;
+  }
+
+  /** Adds to the settings, or overrides some. */
+  set(settings: NonNullable<TestFleetOptions['settings']>): this {
+    this.rig.set(settings);
+    return this;
+  }
+
+  /** Gives routes this value, and never opens the resource. */
+  provide<T>(resource: Resource<T>, value: NoInfer<T>): this {
+    this.rig.requireUnbuilt('A resource');
+    this.rig.provided.set(resource, value);
+    return this;
+  }
+
+  /** Begins a condition on what the routes have done, with no mock. */
+  notify<Body = Untyped>(): Notify<Body> {
+    const { rig } = this;
+    return new Notify({
+      journal: rig.journal,
+      settings: () => rig.settings(),
+      spelling: () => rig.spelling(),
+      now: () => rig.now(),
+      routesFrom: (pattern) => rig.routesFrom(pattern),
+      routesNamed: (pattern) => rig.routesNamed(pattern),
+      idle: (enough) => rig.idle(enough),
+      advance: (duration, until) => rig.clock.advance(duration, until),
+      hints: () => this.hints(),
+    });
+  }
+
+  async start(): Promise<void> {
+    if (this.started)
+      throw new ConfigError('The fleet has been started before. Make a new one for each test');
+    this.started = true;
+    await this.rig.crew.start().catch(async (error: unknown) => {
+      await this.rig.close().catch(ignore);
+      throw error;
+    });
+  }
+
+  async startRoute(name: string): Promise<void> {
+    await this.rig.crew.startRoute(name);
+  }
+
+  async stopRoute(name: string): Promise<void> {
+    await this.rig.crew.stopRoute(name);
+  }
+
+  /** Resolves once the endpoint has the message. No mock takes it. */
+  async send<In>(to: Endpoint<In> | string, body: NoInfer<In>, options?: SendOptions): Promise<void> {
+    await this.client().send(to, body, { id: this.nextId(), ...options });
+  }
+
+  /** Sends to the option `defaultEndpoint`. */
+  async sendBody(body: unknown, options?: SendOptions): Promise<void> {
+    const { defaultEndpoint } = this.options;
+    if (defaultEndpoint) return this.send(defaultEndpoint, body, options);
+    const inputs = allRoutes(this.rig.fleet).map(({ from }) => from.uri);
+    throw new ConfigError(
+      `There is no default endpoint. Give testFleet the option defaultEndpoint, or use send(endpoint, body). The routes read: ${inputs.join(', ')}`,
+    );
+  }
+
+  /** Resolves to the reply's body, or rejects with the responder's error. It does not move the clock. */
+  async request<In, Reply = Untyped>(
+    to: Endpoint<In, unknown, Reply> | string,
+    body: NoInfer<In>,
+    options?: MessageOptions & RequestOptions,
+  ): Promise<Reply> {
+    const reply = this.client().request(to, body, { id: this.nextId(), ...options });
+    if (!this.rig.simulation) return reply;
+    let over = false;
+    reply
+      .catch(ignore)
+      .finally(() => (over = true))
+      .catch(ignore);
+    await this.rig.idle(() => Promise.resolve(over));
+    return reply;
   }
 
   /** Resolves when no message is on its way and no route is running. What waits for the clock goes on waiting. */
-  async idle(): Promise<void> {
-    do await nextTurn();
-    while (this.underWay || this.worker.stages.some(({ busy }) => busy));
+  idle(): Promise<void> {
+    return this.rig.idle();
   }
 
-  /** The messages that wait in a queue, oldest first. They stay there. */
+  /** Waits until the fleet is idle, and then throws for all that is not as expected. */
+  async assertSatisfied(): Promise<void> {
+    const { rig, recorders } = this;
+    await rig.idle();
+    const quiet = Math.max(0, ...recorders.map(({ audit }) => audit.beginQuiet()));
+    if (quiet > 0) await rig.clock.advance(quiet).then(() => rig.idle());
+    const problems = [
+      ...this.faults(),
+      ...recorders.flatMap(({ audit }) => audit.problems()),
+      ...this.logChecks.flatMap(
+        (check) => ((check.checked = true), checkLog(this.logs, check.pattern, check.count)),
+      ),
+    ];
+    if (problems.length > 0) throw failure([...problems, ...this.hints()].join('\n\n'));
+  }
+
+  /** The messages that wait in a queue, oldest first. They stay there. Dead letters that are read so are expected. */
   async messages<Out = Untyped>(queue: Endpoint<unknown, Out> | string): Promise<Message<Out>[]> {
-    const { graph, connections } = this.worker.environment;
-    const endpoint = this.withContract(queue);
+    const { graph, connections } = this.rig.crew.home.environment;
+    const endpoint = withContract(queue, graph);
     const place = graph.placeOf(endpoint);
     if (!place || isTopic(place.destination)) throw new ConfigError(`'${endpoint.uri}' is not a queue`);
+    this.rig.graveyard.seenIn(place.destination.name);
     const broker = await connections.broker(place.broker);
     const codec = endpoint.format && (await openCodec(endpoint.format, graph.settings));
     const messages: Message<Out>[] = [];
     for await (const message of broker.browse(place.destination, { limit: Infinity })) {
+      if (this.rig.simulation && messages.some(({ id }) => id === message.id)) continue;
       const body = (await decodeBody(message.body, codec, message.contentType)) as Out;
       messages.push({ id: message.id ?? '', body, headers: visibleHeaders(message), properties: EMPTY });
     }
     return messages;
   }
 
-  /** Routes that are still running are given up. */
-  stop(): Promise<void> {
-    return this.worker.stop(0);
+  /** The steps and branches that this test has reached so far. */
+  coverage(): Coverage {
+    return new Coverage(this.rig.original).add(this.rig.probes.reached);
   }
 
-  /** A message is on its way to a stage, or the disk has yet to answer. Neither takes any virtual time. */
-  private get underWay(): boolean {
-    return (
-      this.server.dispatching ||
-      process.getActiveResourcesInfo().some((kind) => /^(FSReq|CloseReq)/.test(kind))
+  /** Gives up what is still running. It throws for a dead letter that was not expected, or an expectation that was never asserted. */
+  async stop(): Promise<void> {
+    const unchecked = [
+      ...this.recorders.filter(({ audit }) => audit.isUnchecked()).map(({ label }) => label),
+      ...(this.logChecks.some(({ checked }) => !checked) ? ['The log'] : []),
+    ];
+    const problems = [
+      ...this.faults(),
+      ...unchecked.map(
+        (label) => `${label} has expectations that were never checked. Call assertSatisfied before stop`,
+      ),
+    ];
+    const again = this.stopped;
+    this.stopped = true;
+    await this.rig.close();
+    if (problems.length > 0 && !again) throw failure(problems.join('\n\n'));
+  }
+
+  private get recorders(): Recorder[] {
+    return [...this.rig.interceptor.watches.map(({ recorder }) => recorder), ...this.rig.graveyard.recorders];
+  }
+
+  private nextId(): string {
+    return `message-${++this.sent}`;
+  }
+
+  private watch(kind: 'mock' | 'spy', pattern: UriPattern, options?: WatchOptions): Recorder {
+    const recorder = this.rig.interceptor.watch(kind, pattern, options);
+    this.rig.checkWatch(recorder.label, pattern);
+    return recorder;
+  }
+
+  /** What fails a test whatever it expects. Each is reported once. */
+  private faults(): string[] {
+    const { interceptor, graveyard } = this.rig;
+    const problems = [...interceptor.problems, ...graveyard.unexpected()];
+    interceptor.problems.clear();
+    return problems;
+  }
+
+  /** The usual reasons why a message has not come. */
+  private hints(): string[] {
+    if (!this.started) return ['The fleet has not been started.'];
+    const waiting = this.rig.journal.runs.flatMap(({ ending }) =>
+      ending?.outcome === 'retried' ? ending : [],
     );
+    const parked = this.rig.crew.stages.flatMap(({ name, units }) =>
+      units.map(({ step }) => `${name}, step ${step}`),
+    );
+    const [first] = waiting;
+    const why = first && `${first.stage}, step ${first.step}, failed with: ${messageOf(first.error)}`;
+    const hints = [
+      ...(why ? [`${plural(waiting.length, 'message')} waiting for a retry. ${why}.`] : []),
+      ...(parked.length > 0
+        ? [`${plural(parked.length, 'message')} waiting in ${[...new Set(parked)].join('; ')}.`]
+        : []),
+    ];
+    return hints.length > 0 ? [`${hints.join(' ')} Move the clock with t.clock.advance.`] : [];
   }
 }
 

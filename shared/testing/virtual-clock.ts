@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Clock } from '../core/clock.ts';
 import { type Duration, requireDuration } from '../core/duration.ts';
+import { ignore } from '../core/errors.ts';
 
 interface Timer {
   readonly at: number;
@@ -9,11 +10,14 @@ interface Timer {
 
 /** A clock that moves only when it is told to. */
 export class VirtualClock implements Clock {
-  private time = Date.UTC(2030, 0, 1);
   private readonly timers = new Set<Timer>();
+  private lastMove: Promise<unknown> = Promise.resolve();
 
-  /** `busy` holds the clock still while work that needs no time is on its way. */
-  constructor(private readonly busy: () => boolean = () => false) {}
+  /** `settle` holds the clock still while work that needs no time is on its way. */
+  constructor(
+    private readonly settle: () => Promise<unknown> = nextTurn,
+    private time = Date.UTC(2030, 0, 1),
+  ) {}
 
   now(): number {
     return this.time;
@@ -25,12 +29,18 @@ export class VirtualClock implements Clock {
     return () => this.timers.delete(timer);
   }
 
-  /** Fires the timers on the way in order, and lets what each one starts run before the next. */
-  async advance(duration: Duration): Promise<void> {
-    const end = this.time + requireDuration(duration);
+  /** Fires the timers on the way in order, and lets what each one starts run before the next. It ends early once `until` holds. */
+  async advance(duration: Duration, until: () => boolean | Promise<boolean> = () => false): Promise<void> {
+    const milliseconds = requireDuration(duration);
+    await (this.lastMove = this.lastMove
+      .catch(ignore)
+      .then(() => this.moveTo(this.time + milliseconds, until)));
+  }
+
+  private async moveTo(end: number, until: () => boolean | Promise<boolean>): Promise<void> {
     for (;;) {
-      do await nextTurn();
-      while (this.busy());
+      await this.settle();
+      if (await until()) return;
       let next: Timer | undefined;
       for (const timer of this.timers) if (timer.at <= end && (!next || timer.at < next.at)) next = timer;
       this.time = next?.at ?? end;

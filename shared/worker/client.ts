@@ -10,6 +10,7 @@ import { TaskGroup } from '../core/task-group.ts';
 import type { QueueTargetOptions, RequestOptions } from '../endpoints/queue/options.ts';
 import type { EndpointServices } from '../endpoints/scheme.ts';
 import { openTarget } from '../endpoints/schemes.ts';
+import type { FleetGraph } from '../fleet/graph.ts';
 import { type Environment, servicesOf } from './environment.ts';
 
 export interface MessageOptions {
@@ -22,7 +23,15 @@ type Fixed<Options> = { [Name in keyof Options]: Exclude<Options[Name], (...args
 
 export type SendOptions = MessageOptions & Fixed<Omit<QueueTargetOptions<unknown>, 'type'>>;
 
-/** Sends and requests from outside any route. A URI gets the contract that the fleet has for its queue. */
+/** A URI gets the contract that the fleet has for its queue. */
+export function withContract(target: Endpoint | string, graph: FleetGraph): Endpoint {
+  if (typeof target !== 'string') return target;
+  const place = graph.placeOf(toEndpoint(target));
+  const { format, replyFormat } = (place && graph.describe(place)?.endpoint) ?? {};
+  return { ...toEndpoint(target), format, replyFormat };
+}
+
+/** Sends and requests from outside any route. */
 export class Client {
   private readonly services: EndpointServices;
   private readonly context: Context;
@@ -70,14 +79,6 @@ export class Client {
     await this.targets.trimTo(0);
   }
 
-  protected withContract(target: Endpoint | string): Endpoint {
-    if (typeof target !== 'string') return target;
-    const { graph } = this.environment;
-    const place = graph.placeOf(toEndpoint(target));
-    const { format, replyFormat } = (place && graph.describe(place)?.endpoint) ?? {};
-    return { ...toEndpoint(target), format, replyFormat };
-  }
-
   private async call<T>(
     to: Endpoint | string,
     purpose: 'to' | 'request',
@@ -95,7 +96,8 @@ export class Client {
 
     if (typeof to !== 'string' && !this.handles.has(to)) this.handles.set(to, freshId());
     const key = JSON.stringify([typeof to === 'string' ? to : this.handles.get(to), purpose, options]);
-    const open = () => openTarget(toEndpoint(this.withContract(to), options), this.services, purpose);
+    const open = () =>
+      openTarget(toEndpoint(withContract(to, this.environment.graph), options), this.services, purpose);
     const call = this.targets.use(key, open, (target) =>
       task(target, { id, message: { id, body, headers, properties: EMPTY } }),
     );

@@ -29,10 +29,17 @@ export interface Settlement {
   /** As the last step left it. */
   readonly message: Message;
   readonly error: unknown;
+  readonly work: Work;
+  /** It came from the route's own source. */
+  readonly isInput: boolean;
+  /** The last that ran. */
+  readonly step: string;
 }
 
 /** Hears what a worker does. It is called on the hot path, and must not throw. */
 export interface Observer {
+  /** A unit's body has been read, and its steps are about to run. */
+  started?(stage: string, work: Work, isInput: boolean, message: Message): void;
   settled(settlement: Settlement): void;
   groups?(stage: string, step: string, counts: GroupCounts): void;
 }

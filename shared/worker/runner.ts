@@ -15,7 +15,7 @@ export interface RunnerSetup extends Omit<StageScope, 'persist'> {
   /** Absent in a stage that has nothing to do with batches. */
   readonly batches: BatchReporter | undefined;
   readonly observer: Observer | undefined;
-  outputId(exchange: Exchange): string;
+  outputId(exchange: Pick<Exchange, 'path' | 'step' | 'message'>): string;
 }
 
 const SETTLE_PAUSE = 1000;
@@ -39,9 +39,8 @@ export class Runner {
     return this.running.size;
   }
 
-  /** Some unit is at work, and not only waiting for the clock or for other units. */
-  get busy(): boolean {
-    return this.running.entries().some(([unit]) => !unit.idle);
+  get units(): Unit[] {
+    return this.running.entries().map(([unit]) => unit);
   }
 
   /** It throws only if the work could not be settled at all. The work is then still with its source. */
@@ -83,6 +82,7 @@ export class Runner {
     return andThen(unit.work.body(unit.context), (body) => {
       unit.assertLive();
       unit.begin(body);
+      this.setup.observer?.started?.(this.setup.stage, unit.work, unit.isInput, unit.message);
       return processor(unit);
     });
   }
@@ -280,8 +280,8 @@ export class Runner {
     return this.persist(unit, async () => {
       // The caller of a subroutine still has the part, and may try again.
       await (unit.depth > 0 ? batches?.abandonSplits(unit) : batches?.failed(unit, reason));
-      unit.step = 'reply';
-      await unit.caller?.answerError(this.setup.outputId(unit), error, reason);
+      const { path, message, caller } = unit;
+      await caller?.answerError(this.setup.outputId({ path, step: 'reply', message }), error, reason);
     });
   }
 
@@ -315,7 +315,8 @@ export class Runner {
     const { stage, observer } = this.setup;
     this.running.remove(unit, unit.slot);
     const seconds = (performance.now() - unit.startedAt) / 1000;
-    observer?.settled({ stage, kind: unit.work.kind, outcome, seconds, message: unit.message, error });
+    const { work, isInput, step, message } = unit;
+    observer?.settled({ stage, kind: work.kind, outcome, seconds, message, error, work, isInput, step });
   }
 
   /** Repeats an effect through an outage, for as long as the work is still this process's to settle. */

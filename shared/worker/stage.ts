@@ -19,6 +19,7 @@ import { Handlers } from './handlers.ts';
 import { Resources } from './resources.ts';
 import { Runner } from './runner.ts';
 import { tracing } from './trace.ts';
+import type { Unit } from './unit.ts';
 
 interface Feed {
   readonly source: Source;
@@ -55,8 +56,8 @@ export class Stage {
     return this.runner?.inFlight ?? 0;
   }
 
-  get busy(): boolean {
-    return this.runner?.busy ?? false;
+  get units(): Unit[] {
+    return this.runner?.units ?? [];
   }
 
   /** Checks and opens all that the route needs. It takes no work yet. */
@@ -98,8 +99,9 @@ export class Stage {
   }
 
   private runnerFor({ processor, isInput }: Feed): RunWork {
+    const { instruments } = this.environment;
     return (work) => {
-      const running = this.runner?.run(work, processor, isInput);
+      const running = this.runner?.run(instruments.work?.(work) ?? work, processor, isInput);
       return running?.catch((error: unknown) => {
         const level = error instanceof Unavailable ? 'debug' : 'error';
         this.log[level]({ messageId: work.id }, `It stays with its source, unsettled: ${messageOf(error)}`);
@@ -123,7 +125,7 @@ export class Stage {
 
   private async assemble(): Promise<Runner> {
     const { route, name: stage, log, environment } = this;
-    const { graph, plan, connections, clock, observer, trace } = environment;
+    const { graph, plan, connections, clock, observer, trace, instruments } = environment;
     const { settings, fleet } = graph;
     const handlers = new Handlers(route, settings);
     const inputQueues: SideQueue[] = [];
@@ -167,7 +169,10 @@ export class Stage {
         ordered: source.concurrency === 1,
         attempts: handlers.policy.attempts,
         store: connections.store,
-        target: async (endpoint, purpose) => this.track(await openTarget(endpoint, services, purpose)),
+        target: async (endpoint, purpose) => {
+          const open = () => openTarget(endpoint, services, purpose);
+          return this.track(await (instruments.target?.(endpoint, purpose, open) ?? open()));
+        },
         lender: (endpoint) => openLender(endpoint, services),
         checkScheme(start) {
           schemeOf({ scheme: start.replace(/:.*/s, '').toLowerCase(), label: `'${start}'` }, fleet);
@@ -180,13 +185,20 @@ export class Stage {
         backlogCheck: (batch) => backlogCheck(plan.wayOf(batch), graph, connections),
         observeGroups: (step, counts) => observer?.groups?.(stage, step, counts),
       },
-      [...(trace ? [tracing] : []), ...handlers.wrappers],
+      {
+        steps: [
+          ...(trace ? [tracing] : []),
+          ...(instruments.step ? [instruments.step(stage)] : []),
+          ...handlers.wrappers,
+        ],
+        block: instruments.block,
+      },
     );
     const processor = await compile.compile(route.steps, ignore);
     await handlers.compile(compile);
     const inputs = [source, ...inputQueues.map((queue) => queue.source)];
     this.feeds.unshift(...inputs.map((input) => ({ source: input, processor, isInput: true })));
-    await resources.open(route.resources);
+    await resources.open(route.resources, instruments.resource);
     return runner;
   }
 }

@@ -12,7 +12,7 @@ import { type Fleet, selectStages, stagesToStart } from '../fleet/fleet.ts';
 import { FleetGraph } from '../fleet/graph.ts';
 import type { Servers } from '../fleet/servers.ts';
 import { checkSettings } from '../fleet/settings-check.ts';
-import type { Environment } from './environment.ts';
+import type { Environment, Instruments } from './environment.ts';
 import { maskedLog } from './masked-log.ts';
 import type { Observer } from './observer.ts';
 import { Stage } from './stage.ts';
@@ -26,6 +26,7 @@ export interface WorkerOptions {
   readonly log: Logger;
   readonly clock?: Clock;
   readonly observer?: Observer | undefined;
+  readonly instruments?: Instruments;
   /** Logs every step. */
   readonly trace?: boolean | undefined;
   /** How long to keep trying a server that is away at the start. */
@@ -50,7 +51,7 @@ export class Worker {
 
   /** Throws if the fleet's batches or priorities cannot work. */
   constructor(private readonly options: WorkerOptions) {
-    const { fleet, settings, observer, clock = systemClock, trace = false } = options;
+    const { fleet, settings, observer, clock = systemClock, trace = false, instruments = {} } = options;
     const hasSecrets = fleet.settings.some(({ secret }) => secret);
     const log = hasSecrets ? maskedLog(options.log, (text) => settings.mask(text)) : options.log;
     const graph = new FleetGraph(fleet, settings, options.servers.kind);
@@ -66,6 +67,7 @@ export class Worker {
       log,
       observer,
       trace,
+      instruments,
     };
     const all = () => [
       ...(fleet.routes.length > 0 ? stagesToStart(fleet, ['*'], settings) : []),

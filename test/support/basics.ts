@@ -46,7 +46,9 @@ export async function started(
   settings: Record<string, string> = {},
   more: Partial<Parameters<typeof fleet>[0]> = {},
 ) {
-  const t = testFleet(fleet({ name: 'test', routes, ...more }), { settings });
+  const t = testFleet(fleet({ name: 'test', routes, ...more }), { settings, broker: 'memory', patience: 20 });
+  // These tests look at their dead letters themselves.
+  t.deadLetters();
   onTestFinished(() => t.stop());
   await t.start();
   return Object.assign(t, {

@@ -27,7 +27,7 @@ describe('steps', () => {
       compile: (block: any, next: any) => compile(block, next, tools),
     };
     const exchange: any = { message: { id: 'm', body: 1, headers: {}, properties: {} }, path: '' };
-    expect((await compiler(tools, []).compile(steps, ignore))(exchange)).toBeUndefined();
+    expect((await compiler(tools, { steps: [] }).compile(steps, ignore))(exchange)).toBeUndefined();
     expect(exchange.message).toMatchObject({ body: 2, headers: { a: 1 } });
   });
 

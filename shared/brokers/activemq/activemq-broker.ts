@@ -151,6 +151,13 @@ export class ActiveMqBroker implements Broker {
       yield fromStomp(frame);
   }
 
+  /** STOMP cannot delete a destination. The broker's own policy for those that are empty and unused can. */
+  async remove(destination: Destination): Promise<void> {
+    if (isTopic(destination)) return;
+    const all = { ...destination, selector: undefined };
+    for (let delivery; (delivery = await this.take(all));) await delivery.ackAndWait();
+  }
+
   listenForReplies(listener: ReplyListener): string {
     this.requests.listener = listener;
     return OWN_INBOX;

@@ -26,7 +26,7 @@ import { Feed } from './feed.ts';
 import { Holder } from './holder.ts';
 import { type Carrier, fromCarrier, fromJob, toCarrier, toJob } from './mapping.ts';
 import { type BullOptions, bullDialer, type BullSession } from './session.ts';
-import { bind, subscribersOf } from './topics.ts';
+import { bind, subscribersOf, unbindAll } from './topics.ts';
 
 /** A reply goes over a Redis channel of the caller's, so none is left behind when the caller has gone. */
 const REPLY_CHANNEL = 'drover:reply:';
@@ -155,6 +155,18 @@ export class BullMqBroker implements Broker {
         );
     }
     return sum(counts);
+  }
+
+  remove(destination: Destination): Promise<void> {
+    return this.call(async (session) => {
+      if (isTopic(destination)) return unbindAll(session, destination);
+      const match = `${session
+        .queue(destination.name)
+        .toKey('')
+        .replace(/[\\*?[\]]/g, '\\$&')}*`;
+      for await (const keys of session.redis.scanStream({ match, count: 1000 }) as AsyncIterable<string[]>)
+        if (keys.length > 0) await session.redis.unlink(keys);
+    });
   }
 
   listenForReplies(listener: ReplyListener): string {

@@ -17,6 +17,10 @@ export async function bind(session: BullSession, { name, type, subscription }: Q
   await session.redis.sadd(bindingsKey(session, subscription.topic), bindings);
 }
 
+export async function unbindAll(session: BullSession, topic: TopicSpec): Promise<void> {
+  await session.redis.del(bindingsKey(session, topic));
+}
+
 export async function subscribersOf(
   session: BullSession,
   topic: TopicSpec,

@@ -109,6 +109,11 @@ export class MemoryBroker implements Broker {
     return waiting.length;
   }
 
+  remove(destination: Destination): Promise<void> {
+    (isTopic(destination) ? this.server.subscriptions : this.server.queues).delete(destination.name);
+    return Promise.resolve();
+  }
+
   listenForReplies(listener: ReplyListener): string {
     const address = REPLY_PREFIX + freshId();
     this.server.replyListeners.set(address, listener);

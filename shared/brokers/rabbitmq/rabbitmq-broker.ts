@@ -21,7 +21,7 @@ import { NO_SELECTORS } from '../capabilities.ts';
 import { StandingConsumer } from '../standing-consumer.ts';
 import { Acknowledger } from './acknowledger.ts';
 import { browseQueue } from './browse.ts';
-import { openChannel, rabbitDialer } from './dial.ts';
+import { openChannel, rabbitDialer, withChannel } from './dial.ts';
 import { inspectQueue, type Management } from './inspect.ts';
 import { DIRECT_REPLY_TO, toAmqp } from './mapping.ts';
 import { Publisher } from './publisher.ts';
@@ -169,6 +169,16 @@ export class RabbitMqBroker implements Broker {
   async *browse({ name }: QueueSpec, options: BrowseOptions): AsyncGenerator<WireMessage, number> {
     const session = await this.link.session();
     return yield* browseQueue(session.model, name, options, this.management(session));
+  }
+
+  async remove(destination: Destination): Promise<void> {
+    const { name } = destination;
+    this.declared.delete(declarationId(destination));
+    await this.call(`delete '${name}'`, ({ model }) =>
+      withChannel<unknown>(model, (channel) =>
+        isTopic(destination) ? channel.deleteExchange(name) : channel.deleteQueue(name),
+      ),
+    );
   }
 
   listenForReplies(listener: ReplyListener): string {

@@ -1,0 +1,179 @@
+import { type Clock, sleepUnless } from '../../core/clock.ts';
+import type { Callback, Context } from '../../core/context.ts';
+import type { Answer, Endpoint, Output, Purpose } from '../../core/endpoint.ts';
+import { ConfigError, ignore, Reject } from '../../core/errors.ts';
+import type { Exchange, Target } from '../../core/exchange.ts';
+import { openCodec } from '../../core/format.ts';
+import { once } from '../../core/maybe-async.ts';
+import { EMPTY } from '../../core/message.ts';
+import { decodeBody, encodeBody } from '../../formats/by-value.ts';
+import { whole } from '../../formats/content.ts';
+import type { Surroundings } from '../message-test.ts';
+import { labelOf, type Spelling, type UriPattern } from '../uri-match.ts';
+import { Mock } from './mock.ts';
+import { type Received, Recorder } from './recorder.ts';
+import { copyOf, snapshotOf } from './snapshot.ts';
+
+export interface WatchOptions {
+  /**
+   * Whether a message whose id has come before is recorded again. By default it is, except in a simulation at a queue,
+   * a topic or a folder: there the fleet promises only that a repeat can be recognised.
+   */
+  readonly repeats?: 'record' | 'ignore';
+}
+
+interface Watch extends WatchOptions {
+  readonly pattern: UriPattern;
+  readonly recorder: Recorder;
+  calls: number;
+}
+
+export interface InterceptorSetup extends Surroundings {
+  readonly clock: Clock;
+  readonly simulated: boolean;
+  spelling(): Spelling;
+  /** Hears every send and request of a route, before it is made. */
+  calling(call: { endpoint: Endpoint; uri: string; purpose: Purpose; route: string; from: Exchange }): void;
+}
+
+const ON_A_BROKER = /^(queue|topic|rabbitmq|activemq|bullmq):/;
+
+/** Stands between the routes and their endpoints, and gives calls to the mocks and spies that match. */
+export class Interceptor {
+  readonly watches: Watch[] = [];
+  /** Faults of the test itself, which a route's handlers must not hide. */
+  readonly problems = new Set<string>();
+  private readonly matchers = new WeakMap<
+    Watch,
+    { spelling: Spelling; test: (endpoint: Endpoint) => boolean }
+  >();
+
+  constructor(private readonly setup: InterceptorSetup) {}
+
+  /** The same one for every spelling of a pattern. */
+  watch(kind: 'mock' | 'spy', pattern: UriPattern, options: WatchOptions = {}): Recorder {
+    const identityOf = (each: UriPattern): string => {
+      try {
+        return this.setup.spelling().identityOf(each);
+      } catch {
+        // Its setting may yet be given. The start reports it if not.
+        return labelOf(each);
+      }
+    };
+    const known = this.watches.find(
+      (each) =>
+        each.recorder instanceof Mock === (kind === 'mock') &&
+        identityOf(each.pattern) === identityOf(pattern),
+    );
+    if (known) return Object.assign(known, options).recorder;
+    const recorder = new (kind === 'mock' ? Mock : Recorder)(
+      `The ${kind} of ${labelOf(pattern)}`,
+      this.setup,
+    );
+    this.watches.push({ ...options, pattern, recorder, calls: 0 });
+    return recorder;
+  }
+
+  /** A real endpoint is opened, and so checked, unless a mock stands in for it. */
+  async target(endpoint: Endpoint, purpose: Purpose, open: () => Promise<Target>): Promise<Target> {
+    const uri = this.setup.spelling().nameOf(endpoint);
+    if (uri.startsWith('mock:') && !this.mockOf(endpoint)) this.watch('mock', uri);
+    let opened: Promise<Target> | undefined;
+    const real = once(() => (opened = open()));
+    if (!this.mockOf(endpoint)) await real();
+
+    const call = async (output: Output, context: Context, from?: Exchange): Promise<Answer> => {
+      const exchange = from as Exchange;
+      const { step } = exchange;
+      this.setup.calling({ endpoint, uri, purpose, route: context.stage, from: exchange });
+      const watches = this.watchesOf(endpoint);
+      if (watches.length > 0) {
+        const { kept, onward } = await snapshotOf(output.message);
+        output = { ...output, message: onward };
+        for (const watch of watches)
+          this.record(watch, { ...kept, id: output.id, route: context.stage, step, uri });
+      }
+      const mock = this.mockOf(endpoint);
+      if (mock) return this.standIn(mock, { endpoint, uri, purpose, output }, exchange);
+      const target = await real();
+      if (purpose !== 'request') return target.send(output, context, from) as Promise<Answer>;
+      const answer = target.request(output, context, from);
+      // Its responder is then what is at work, if anything is.
+      return ON_A_BROKER.test(uri) ? exchange.unit.idleUntil(answer) : answer;
+    };
+    return { send: call, request: call, close: async () => (await opened?.catch(ignore))?.close?.() };
+  }
+
+  private watchesOf(endpoint: Endpoint): Watch[] {
+    const spelling = this.setup.spelling();
+    return this.watches.filter((watch) => {
+      if (this.matchers.get(watch)?.spelling !== spelling)
+        this.matchers.set(watch, { spelling, test: spelling.matcher(watch.pattern) });
+      return this.matchers.get(watch)?.test(endpoint);
+    });
+  }
+
+  /** Of several, the last to be made, so that a test can be more exact than its set-up. */
+  private mockOf(endpoint: Endpoint): Watch | undefined {
+    return this.watchesOf(endpoint).findLast(({ recorder }) => recorder instanceof Mock);
+  }
+
+  private record({ recorder, repeats }: Watch, message: Received<unknown>): void {
+    const recognised =
+      this.setup.simulated && (ON_A_BROKER.test(message.uri) || message.uri.startsWith('file:'));
+    const ignores = repeats ? repeats === 'ignore' : recognised;
+    if (!ignores || !recorder.received.some(({ id }) => id === message.id)) recorder.received.push(message);
+  }
+
+  private async standIn(
+    watch: Watch,
+    { endpoint, uri, purpose, output }: { endpoint: Endpoint; uri: string; purpose: Purpose; output: Output },
+    from: Exchange,
+  ): Promise<Answer> {
+    const { context } = from;
+    const mock = watch.recorder as Mock;
+    const call = ++watch.calls;
+    const { format, replyFormat } = endpoint;
+    const message = { ...output.message, id: output.id };
+    // A body that the real endpoint could not have written fails here too.
+    if (format || ON_A_BROKER.test(uri)) await this.asBytes(message.body, format);
+
+    const reply = mock.replyFor(call);
+    if (!reply) {
+      if (purpose !== 'request' || uri.startsWith('mock:')) return { body: message.body, headers: EMPTY };
+      const problem = `${mock.label} has no reply for call ${call}, from ${context.stage}, step ${from.step}. Give it one with .reply(...)`;
+      this.problems.add(problem);
+      throw new Reject(problem);
+    }
+    if (reply.after > 0)
+      await from.unit.idleUntil(sleepUnless(this.setup.clock, reply.after, context.signal));
+    const { value, headers = EMPTY } = reply;
+    let body =
+      typeof value === 'function'
+        ? await (value as Callback<unknown, unknown>)(message, context)
+        : copyOf(value);
+    if (body instanceof Error) throw body;
+    if (purpose === 'forward')
+      await from.caller?.answer({ id: output.id, message: { ...message, body, headers } });
+    if (purpose === 'request' && replyFormat) body = await this.throughContract(mock, body, replyFormat);
+    return { body, headers };
+  }
+
+  private async asBytes(body: unknown, format: Endpoint['format']) {
+    const codec = format && (await openCodec(format, this.setup.settings()));
+    return { codec, bytes: await whole((await encodeBody(body, codec)).content) };
+  }
+
+  private async throughContract(mock: Mock, body: unknown, format: Endpoint['format']): Promise<unknown> {
+    try {
+      const { codec, bytes } = await this.asBytes(body, format);
+      return await decodeBody(bytes, codec);
+    } catch (error) {
+      if (error instanceof Reject || error instanceof ConfigError)
+        this.problems.add(
+          `${mock.label} gave a reply that does not fit the service's contract: ${error.message}`,
+        );
+      throw error;
+    }
+  }
+}

@@ -30,6 +30,11 @@ export default defineConfig(
     },
   },
   {
+    // These are written as a user would write them.
+    files: ['examples/**', 'test/fleet/**'],
+    rules: { 'no-restricted-imports': ['error', { patterns: ['**/shared/**', '**/support/**'] }] },
+  },
+  {
     // Tests need no types. The rules that catch a forgotten await stay on.
     files: ['test/**/*.ts'],
     rules: Object.fromEntries(

@@ -7,7 +7,12 @@ const CRASHES = 'test/servers/crashes.test.ts';
 const onServers = { globalSetup: 'test/support/global-setup.ts', testTimeout: 120_000, hookTimeout: 120_000 };
 
 const projects = [
-  { name: 'unit', include: ['test/unit/**/*.test.ts'], testTimeout: 30_000, isolate: false },
+  {
+    name: 'unit',
+    include: ['test/{unit,fleet}/**/*.test.ts', 'examples/**/*.test.?s'],
+    testTimeout: 30_000,
+    isolate: false,
+  },
   { name: 'servers', include: ['test/servers/**/*.test.ts'], exclude: [CRASHES], ...onServers },
   // On its own, because it fills every core, and a lease in another test could run out.
   { name: 'crashes', include: [CRASHES], ...onServers },

@@ -1,15 +1,19 @@
-// npm run bench [-- relay | requests | pipeline | remember]. Each starts its own servers and checks its output.
+// npm run bench [-- relay | requests | pipeline | remember | kit | types]. Each starts the servers that it needs, and checks its output.
 import { cpus, totalmem } from 'node:os';
+import { benchKit } from './kit.ts';
 import { benchPipeline } from './pipeline.ts';
 import { benchRelay } from './relay/index.ts';
 import { benchRemember } from './remember.ts';
 import { benchRequests } from './requests/index.ts';
+import { benchTypes } from './types.ts';
 
 const BENCHMARKS = new Map([
   ['relay', benchRelay],
   ['requests', benchRequests],
   ['pipeline', benchPipeline],
   ['remember', benchRemember],
+  ['kit', benchKit],
+  ['types', benchTypes],
 ]);
 
 const [name = 'relay'] = process.argv.slice(2);

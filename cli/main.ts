@@ -11,7 +11,7 @@ import { requestCommand } from './request.ts';
 import { runCommand } from './run.ts';
 import { addGlobalFlags } from './support/flags.ts';
 import { packageFile } from './support/package.ts';
-import { declaredSettings } from './support/project.ts';
+import { fleetNamedIn } from './support/project.ts';
 import { addSettingFlags } from './support/setting-flags.ts';
 import { upCommand } from './up.ts';
 
@@ -22,6 +22,15 @@ const program = new Command('drover')
   .description('Run and operate a fleet of typed routes.')
   .version(version)
   .configureHelp({ showGlobalOptions: true })
+  // A value that was mistyped may be a secret.
+  .configureOutput({
+    outputError: (text, write) =>
+      write(
+        text
+          .replace(/(unknown option '--[\w-]+)=[^\n]*'/, "$1'")
+          .replace(/(--set <key=value>') argument '[^\n]*' is/, '$1 is'),
+      ),
+  })
   .exitOverride();
 addGlobalFlags(program);
 for (const add of [
@@ -54,7 +63,8 @@ async function offerSettings(args: string[]): Promise<void> {
   const verb = args.find((word) => program.commands.some((command) => command.name() === word));
   if (verb ? !commands.some((command) => command.name() === verb) : args.includes('--version')) return;
   try {
-    addSettingFlags(program, commands, await declaredSettings(args));
+    const fleet = await fleetNamedIn(args);
+    if (fleet) addSettingFlags(program, commands, fleet);
   } catch (error) {
     if (verb && !args.some((word) => ['--help', '-h', 'help'].includes(word))) throw error;
   }

@@ -4,7 +4,7 @@ import { parseArgs } from 'node:util';
 import { systemClock } from '../../shared/core/clock.ts';
 import type { Logger } from '../../shared/core/context.ts';
 import { ConfigError } from '../../shared/core/errors.ts';
-import type { Setting, Settings, SettingsSources } from '../../shared/core/settings.ts';
+import type { Settings, SettingsSources } from '../../shared/core/settings.ts';
 import { memoized } from '../../shared/core/values.ts';
 import { Connections } from '../../shared/fleet/connections.ts';
 import { type Fleet, fleet as defineFleet, withPrefix } from '../../shared/fleet/fleet.ts';
@@ -68,15 +68,15 @@ export async function readFleet(
   return { fleet, settings };
 }
 
-/** The settings that the fleet declares, which must be known before the flags are parsed. */
-export async function declaredSettings(args: readonly string[]): Promise<readonly Setting[]> {
+/** The fleet, before the flags are parsed, since its settings add to them. */
+export async function fleetNamedIn(args: readonly string[]): Promise<Fleet | undefined> {
   const { fleet } = parseArgs({
     args: [...args],
     options: { fleet: { type: 'string' } },
     strict: false,
   }).values;
-  if (typeof fleet !== 'string' && !existsSync(DEFAULT_FLEET_FILE)) return [];
-  return (await fleetIn(typeof fleet === 'string' ? fleet : DEFAULT_FLEET_FILE)).settings;
+  if (typeof fleet !== 'string' && !existsSync(DEFAULT_FLEET_FILE)) return undefined;
+  return fleetIn(typeof fleet === 'string' ? fleet : DEFAULT_FLEET_FILE);
 }
 
 /** Lends a task the project's connections, and closes them after it. */

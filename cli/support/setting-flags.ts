@@ -1,5 +1,6 @@
 import { type Command, Option } from 'commander';
-import type { Setting } from '../../shared/core/settings.ts';
+import { type Setting, Settings } from '../../shared/core/settings.ts';
+import type { Fleet } from '../../shared/fleet/fleet.ts';
 import type { Pairs } from './flags.ts';
 
 /** `batch.size` and `batchSize` are both `--batch-size`. */
@@ -12,24 +13,21 @@ const flagOf = (key: string): string =>
 /** The key that a flag sets. A secret's flag names its file, since a flag shows in the list of processes. */
 const keyOf = ({ key, secret }: Setting): string => (secret ? `${key}.file` : key);
 
-function helpOf({ help, secret, optional, default: fallback }: Setting): string {
-  const need =
-    fallback === undefined
-      ? optional
-        ? ''
-        : ' (required)'
-      : secret
-        ? ''
-        : ` (default: ${JSON.stringify(fallback)})`;
-  return `${help}${secret ? ', read from this file' : ''}${need}`;
+function describe({ help, secret, optional, default: fallback }: Setting, variable: string): string {
+  const usual = secret ? [] : [`default: ${JSON.stringify(fallback)}`];
+  const need = fallback === undefined ? (optional ? [] : ['required']) : usual;
+  return `${help}${secret ? ', read from this file' : ''} (${[...need, `env: ${variable}`].join(', ')})`;
 }
 
 /** Gives the commands a flag for each setting, which does what `--set` would. One whose flag is taken is only listed. */
 export function addSettingFlags(
   program: Command,
   commands: readonly Command[],
-  settings: readonly Setting[],
+  fleet: Pick<Fleet, 'name' | 'settings'>,
 ): void {
+  const { settings } = fleet;
+  const variables = new Settings({ fleet: fleet.name });
+  const helpOf = (setting: Setting) => describe(setting, variables.envName(setting.key));
   const taken = new Set([
     '--help',
     ...[program, ...commands].flatMap(({ options }) => options.map(({ long }) => long)),

@@ -11,8 +11,14 @@ export interface ErrorMatch {
 }
 
 /** A class, any of several, or a test. */
-export type ErrorChoice<Instance extends Error> =
-  ErrorClass<Instance> | readonly ErrorClass<Instance>[] | ErrorTest;
+export type ErrorChoice = ErrorClass | readonly ErrorClass[] | ErrorTest;
+
+/** The errors that a choice fits. */
+export type ErrorOf<Choice> = Choice extends readonly (infer Each)[]
+  ? ErrorOf<Each>
+  : Choice extends ErrorClass<infer Instance>
+    ? Instance
+    : unknown;
 
 const MOST_CAUSES = 20;
 /** Further than any chain of subclasses goes. */

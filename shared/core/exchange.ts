@@ -3,10 +3,7 @@ import type { Context } from './context.ts';
 import type { Answer, Original, Output, ReplyAddress } from './endpoint.ts';
 import type { MaybePromise } from './maybe-async.ts';
 import type { Message } from './message.ts';
-import type { Caller, Work } from './work.ts';
-
-/** Told how its unit of work ended, before that is let go. It is called again if it meets an outage. */
-export type EndHook = (failure: { readonly error: unknown } | undefined) => unknown;
+import type { Caller, Holder, Work } from './work.ts';
 
 /** What all the branches of one unit of work share. */
 export interface UnitOfWork {
@@ -21,21 +18,22 @@ export interface UnitOfWork {
   /** How many subroutine calls it is inside. */
   readonly depth: number;
   readonly timeout: number;
+  /** The outermost unit of a chain of subroutine calls. */
+  readonly root: Holder;
   /** Repeats an effect through an outage, for as long as the unit is this process's to settle. */
-  persist(effect: () => MaybePromise<unknown>): Promise<void>;
-  /** A success is reported only once all that the unit caused is durable. The result withdraws the hook. */
-  onEnd(hook: EndHook): () => void;
+  persist(effect: () => unknown): Promise<void>;
   /** Marks a wait for the clock or for other units, in which this one is not at work. */
   idleUntil<T>(event: Promise<T>): Promise<T>;
+  /** Marks work beside the route. The unit is idle only while that waits too. */
+  beside<T>(task: Promise<T>): Promise<T>;
 }
 
 /** What can be given up: it timed out, lost its lease, or was stopped. */
-export interface Life {
+export interface Life extends Holder {
   readonly context: Context;
   readonly live: boolean;
   /** Throws if it is not live. A step calls it after a wait, so that what was given up causes nothing more. */
   assertLive(): void;
-  giveUp(reason: Error): void;
 }
 
 /** The engine's state for a unit of work, or one branch of it, as it passes through the steps. Users never see it. */

@@ -1,4 +1,5 @@
 import type { Context, Logger } from './context.ts';
+import type { EndHook } from './end-hooks.ts';
 import type { Life } from './exchange.ts';
 import type { Settings } from './settings.ts';
 
@@ -57,6 +58,8 @@ export abstract class Lifeline implements Life {
     const { signal } = this.controller;
     return this.outer ? AbortSignal.any([signal, this.outer.context.signal]) : signal;
   }
+
+  abstract onEnd(hook: EndHook): () => void;
 
   abstract makeLog(outer: Logger): Logger;
 }

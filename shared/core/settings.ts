@@ -44,13 +44,24 @@ const MASK = '***';
 const valueIn = (values: Values | undefined, key: string): string | undefined =>
   values && Object.hasOwn(values, key) ? values[key] : undefined;
 
+/** Each character as it is, escaped for JSON, or percent-encoded, since every encoder picks its own. */
+function anySpelling(secret: string): RegExp {
+  const literal = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
+  const ways = Array.from(secret, (character) => {
+    const percent = Buffer.from(character).toString('hex').replace(/../g, '%$&');
+    const spellings = [percent, percent.toUpperCase(), JSON.stringify(character).slice(1, -1), character];
+    return `(?:${[...new Set([...spellings, ...(character === ' ' ? ['+'] : [])])].map(literal).join('|')})`;
+  });
+  return new RegExp(ways.join(''), 'g');
+}
+
 /** A fleet's settings. A flag beats the environment, which beats the profile's files, which beat the base files. */
 export class Settings {
   // True private fields, so that logging the settings shows none of them.
   readonly #sources: SettingsSources;
   readonly #checked = new Map<Setting, unknown>();
   readonly #fromFiles = new Map<string, string | undefined>();
-  #secrets: string[] | undefined;
+  #secrets: RegExp[] | undefined;
 
   constructor(sources: SettingsSources) {
     this.#sources = sources;
@@ -76,15 +87,15 @@ export class Settings {
   find(key: string): string | undefined {
     const { overrides, env, files = [] } = this.#sources;
     const declared = this.declarationOf(key);
-    const inFile = (file: Values) => (name: string) =>
-      valueIn(file, name) ?? valueIn(file, this.envName(name));
+    const inFile = (file: Values) => (name: string) => valueIn(file, name) ?? this.variableIn(file, name);
     const layers = [
       (name: string) => valueIn(overrides, name),
-      (name: string) => valueIn(env, this.envName(name)),
+      (name: string) => this.variableIn(env, name),
       ...files.map(inFile),
     ];
     for (const layer of layers) {
-      const value = layer(key) ?? (declared?.secret ? this.secretIn(key, layer(`${key}.file`)) : undefined);
+      // An empty secret is what an unset variable leaves in a script or a Compose file.
+      const value = declared?.secret ? layer(key) || this.secretIn(key, layer(`${key}.file`)) : layer(key);
       if (value !== undefined) return value;
     }
     return declared?.default;
@@ -110,21 +121,41 @@ export class Settings {
   /** The text with every secret setting hidden, also where it has been escaped for JSON or a URL. */
   mask(text: string): string {
     this.#secrets ??= (this.#sources.declared ?? [])
-      .flatMap(({ key, secret }) => (secret ? this.spellingsOf(key) : []))
-      .sort((first, second) => second.length - first.length);
-    return this.#secrets.reduce((masked, secret) => masked.replaceAll(secret, MASK), text);
+      .flatMap(({ key, secret }) => (secret && this.readable(key)) || [])
+      .sort((first, second) => second.length - first.length)
+      .map(anySpelling);
+    return this.#secrets.reduce((masked, secret) => masked.replace(secret, MASK), text);
   }
 
-  private spellingsOf(key: string): string[] {
+  /** Keys that have been given, and differ from a declared one only in case or punctuation. */
+  misspelt(): { given: string; meant: string }[] {
+    const { overrides = {}, files = [], declared = [] } = this.#sources;
+    const letters = (key: string): string => key.replace(/[^a-z0-9]/gi, '').toLowerCase();
+    return [overrides, ...files]
+      .flatMap((values) => Object.keys(values))
+      .filter((given) => !this.declarationOf(given))
+      .flatMap((given) =>
+        declared
+          .filter(({ key }) => letters(key) === letters(given))
+          .map(({ key }) => ({ given, meant: key })),
+      );
+  }
+
+  private readable(key: string): string | undefined {
     try {
-      const value = this.find(key);
-      return value
-        ? [...new Set([value, JSON.stringify(value).slice(1, -1), encodeURIComponent(value)])]
-        : [];
+      return this.find(key);
     } catch {
       // Its file cannot be read, so nothing can show it.
-      return [];
+      return undefined;
     }
+  }
+
+  /** `batchSize` is found as BATCHSIZE, and as BATCH_SIZE. */
+  private variableIn(values: Values | undefined, key: string): string | undefined {
+    return (
+      valueIn(values, this.envName(key)) ??
+      valueIn(values, this.envName(key.replace(/([a-z0-9])([A-Z])/g, '$1_$2')))
+    );
   }
 
   private declarationOf(key: string): Setting | undefined {
@@ -144,6 +175,10 @@ export class Settings {
     if (isPending(result))
       throw new ConfigError(`The schema of the setting '${key}' must not be asynchronous`);
     if (!result.issues) return result.value;
-    throw new ConfigError(this.mask(`The setting '${key}' is wrong: ${describeIssues(result.issues)}`));
+    throw new ConfigError(
+      this.mask(
+        `The setting '${key}' is wrong: ${describeIssues(result.issues)}. It is ${JSON.stringify(text)}`,
+      ),
+    );
   }
 }

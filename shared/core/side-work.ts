@@ -14,10 +14,10 @@ export class SideWork implements Work {
 
   constructor(
     readonly kind: 'message' | 'part',
-    private readonly message: Message,
+    protected readonly message: Message,
     protected readonly queue: SideQueue,
     /** Whoever holds it meanwhile. */
-    private readonly holder: { readonly live: boolean; readonly timeout: number },
+    private readonly holder: { readonly live: boolean; readonly timeout: number; readonly depth?: number },
     readonly batches: BatchStack = NO_BATCHES,
   ) {
     ({ id: this.id, headers: this.headers, properties: this.properties } = message);
@@ -25,6 +25,10 @@ export class SideWork implements Work {
 
   get timeout(): number {
     return this.holder.timeout;
+  }
+
+  get depth(): number | undefined {
+    return this.holder.depth;
   }
 
   get keptIn(): string {

@@ -1,12 +1,14 @@
 // Drover inside another program. Nothing here is global: no signal handler, no port, no exit.
+import { existsSync } from 'node:fs';
 import { systemClock, within } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
 import { DEFAULT_DRAIN_TIMEOUT } from '../core/deployment.ts';
 import { type Duration, requireDuration } from '../core/duration.ts';
 import { ConfigError } from '../core/errors.ts';
+import { checkOptionNames } from '../core/options.ts';
 import type { Values } from '../core/settings.ts';
 import { type Fleet, fleet as defineFleet, stagesToStart, withPrefix } from '../fleet/fleet.ts';
-import { chooseServers } from '../fleet/servers.ts';
+import { chooseServers, HOW_TO_SET_A_BROKER, impliedBroker } from '../fleet/servers.ts';
 import { loadSettings } from '../fleet/settings-files.ts';
 import { Client } from '../worker/client.ts';
 import type { Metrics } from '../worker/metrics.ts';
@@ -88,8 +90,18 @@ export class RunningFleet extends FleetClient {
   }
 }
 
+const OPTIONS =
+  'env broker settings settingsFolder profile prefix log connectTimeout stages trace metrics'.split(' ');
+
 async function workerFor(given: Fleet, options: StartOptions, observer?: Metrics): Promise<Worker> {
   const { env = process.env, broker, settingsFolder: folder, profile, trace, connectTimeout = 0 } = options;
+  checkOptionNames(options, OPTIONS, 'startFleet or connect');
+  if (options.log && typeof options.log.child !== 'function')
+    throw new ConfigError("log needs a method child, as pino's logger has");
+  if (folder !== undefined && !existsSync(folder))
+    throw new ConfigError(`There is no settingsFolder at ${folder}`);
+  if (!broker && !env.DROVER_BROKER && !impliedBroker(env))
+    throw new ConfigError(`No broker is set. ${HOW_TO_SET_A_BROKER}, or pass broker: 'memory'`);
   if (profile && folder === undefined) throw new ConfigError('A profile needs a settingsFolder');
   const fleet = withPrefix(given, options.prefix ?? env.DROVER_PREFIX ?? given.prefix);
   const howToSet = 'Add it to the option settings, or set its environment variable';
@@ -119,14 +131,15 @@ export async function startFleet(fleet: Fleet, options: StartOptions = {}): Prom
 export async function connect(
   options: ConnectOptions & { readonly fleet?: Fleet } = {},
 ): Promise<FleetClient> {
-  const known = options.fleet ?? defineFleet({ name: 'drover', routes: [] });
+  if ('routes' in options) throw new ConfigError('connect takes options, as in connect({ fleet })');
+  const { fleet: known = defineFleet({ name: 'drover', routes: [] }), ...rest } = options;
   // A client needs none of the settings that only the routes use.
   const fleet = { ...known, settings: known.settings.map((setting) => ({ ...setting, optional: true })) };
   if ((options.broker ?? (options.env ?? process.env).DROVER_BROKER) === 'memory')
     throw new ConfigError(
       "The memory broker's queues exist only inside one fleet. Use startFleet, which also sends",
     );
-  const worker = await workerFor(fleet, { ...options, stages: [] });
+  const worker = await workerFor(fleet, { ...rest, stages: [] });
   try {
     await worker.connections.broker();
   } catch (error) {

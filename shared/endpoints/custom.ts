@@ -17,7 +17,7 @@ import type { Location } from './uri.ts';
 
 /** One endpoint of your scheme, with its placeholders filled and its options checked. */
 export interface OpenEndpoint<Options> extends Pick<Context, 'log' | 'settings'> {
-  /** What stands between the scheme and the options. */
+  /** What stands between the scheme and the options. A value that `toD` has put there is still percent-encoded. */
   readonly address: string;
   readonly options: Options;
 }
@@ -78,7 +78,7 @@ export function scheme<Options = object>(name: string, definition: SchemeDefinit
     const { concurrency, timeout, ...rest } = location.options();
     const reading = parseOptions(readingOptions, { concurrency, timeout }, location.label);
     const endpoint = await opened(location, rest, services);
-    const queue = await services.failedInputs(reading.concurrency);
+    const queue = await services.failedInputs(reading);
     return new CustomSource(name, reading, queue, (deliver) => definition.source?.(endpoint, deliver));
   };
   const open = { ...('target' in definition && { target }), ...('source' in definition && { source }) };
@@ -106,6 +106,7 @@ class DeliveredWork extends SideWork {
 
 class CustomSource implements Source {
   readonly concurrency: number;
+  readonly timeout: number;
   ready = false;
   private readonly tasks = new TaskGroup();
   private starting: Promise<(() => unknown) | undefined> | undefined;
@@ -113,16 +114,18 @@ class CustomSource implements Source {
 
   constructor(
     readonly name: string,
-    private readonly reading: z.output<typeof readingOptions>,
+    reading: z.output<typeof readingOptions>,
     private readonly queue: SideQueue,
     private readonly begin: (deliver: Deliver) => MaybePromise<() => unknown> | undefined,
   ) {
-    this.concurrency = reading.concurrency;
+    ({ concurrency: this.concurrency, timeout: this.timeout } = reading);
   }
 
   async start(intake: Intake): Promise<void> {
-    const holder = { live: true, timeout: this.reading.timeout };
-    const deliver: Deliver = async ({ id = freshId(), body, headers = EMPTY }) => {
+    const holder = { live: true, timeout: this.timeout };
+    const deliver: Deliver = async (message) => {
+      if (!('body' in Object(message))) throw invalid('deliver takes a message, as in { body }');
+      const { id = freshId(), body, headers = EMPTY } = message;
       if (typeof id !== 'string' || !isHeaderValue(headers))
         throw invalid('Its id must be text, and its headers plain data');
       const work = new DeliveredWork('message', { id, body, headers, properties: EMPTY }, this.queue, holder);

@@ -15,6 +15,8 @@ const logOptions = z.object({
 
 /** Logs the message under a name. A request is answered with the message itself. */
 export const logScheme: Scheme = {
+  sendOptions: Object.keys(logOptions.shape),
+
   target(location, { settings }) {
     const { level, showBody, showHeaders, maxChars } = parseOptions(
       logOptions,

@@ -32,7 +32,7 @@ export interface EndpointServices {
   partHeld(batches: BatchStack, wait: number): Promise<void>;
   readonly receivers: Receivers;
   /** For a source that cannot retry or keep a message itself: the stage's queue for those. */
-  failedInputs(concurrency: number): Promise<SideQueue>;
+  failedInputs(limits: { concurrency: number; timeout: number }): Promise<SideQueue>;
   /** False if no store is set. */
   readonly sharesState: boolean;
   store(): Promise<StateStore>;
@@ -73,6 +73,8 @@ export interface Scheme {
     endpoint: Endpoint,
     purpose: Purpose,
   ) => MaybePromise<Target>;
+  /** The names of a target's options. */
+  readonly sendOptions?: readonly string[];
   /** For `pollEnrich`. */
   readonly lender?: (
     location: Location,

@@ -2,7 +2,7 @@ import { BROKER_NAMES, type QueueSpec } from '../brokers/broker.ts';
 import type { Endpoint, Purpose } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Target } from '../core/exchange.ts';
-import { suggest } from '../core/options.ts';
+import { checkOptionNames, suggest } from '../core/options.ts';
 import type { Settings } from '../core/settings.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import type { Lender, Source } from '../core/work.ts';
@@ -70,6 +70,14 @@ export async function openTarget(
 export async function openLender(endpoint: Endpoint, services: EndpointServices): Promise<Lender> {
   const [location, open] = opener('lender', endpoint, services);
   return open(location, services, endpoint);
+}
+
+/** What can be checked at the start of a URI that a message completes. */
+export function checkDynamicUri(start: string, options: readonly string[] = [], fleet: FleetNames): void {
+  const label = `'${start}'`;
+  const { sendOptions } = schemeOf({ scheme: start.replace(/:.*/s, '').toLowerCase(), label }, fleet);
+  if (sendOptions)
+    checkOptionNames(Object.fromEntries(options.map((name) => [name, ''])), sendOptions, label);
 }
 
 /** The queue or topic that the endpoint names, if it names one. */

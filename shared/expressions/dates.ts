@@ -36,6 +36,8 @@ export function timeOf(value: unknown): number {
   if (typeof value === 'number' || (typeof value === 'string' && /^\d+$/.test(value)))
     return new Date(Number(value)).getTime();
   if (typeof value !== 'string' || !/^\d{4}-\d\d-\d\d($|[T ]\d\d:\d\d)/.test(value)) return NaN;
+  // Date.parse would take 30 February for a day in March.
+  if (new Date(value.slice(0, 10)).getUTCDate() !== Number(value.slice(8, 10))) return NaN;
   return Date.parse(/[T ][\d:.]+$/.test(value) ? `${value}Z` : value);
 }
 

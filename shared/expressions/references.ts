@@ -9,7 +9,7 @@ import { suggest } from '../core/options.ts';
 import { DATE_FIELDS, dateWriter, requireTime, unknownDateField } from './dates.ts';
 import type { Scanner } from './scanner.ts';
 
-export type Scope = Pick<Context, 'stage' | 'now'>;
+export type Scope = Pick<Context, 'stage' | 'now'> & Partial<Pick<Context, 'settings'>>;
 export type Read<Value = unknown> = (message: Message, scope: Scope) => Value;
 
 const FILE_PARTS: Record<string, (name: string) => string> = {
@@ -37,10 +37,11 @@ const ROOTS: Record<string, (scanner: Scanner) => Read> = {
   routeId: () => (_, scope) => scope.stage,
   exception(scanner) {
     const path = readPath(scanner);
-    return ({ properties: { [PROPERTY.error]: error } }) => {
+    return ({ properties: { [PROPERTY.error]: error } }, { settings }) => {
       if (error === undefined) return undefined;
-      if (path.length === 0) return messageOf(error);
-      const known = { message: messageOf(error), code: codeOf(error), name: (error as Error | null)?.name };
+      const message = messageOf(error, (text) => settings?.mask(text) ?? text);
+      if (path.length === 0) return message;
+      const known = { message, code: codeOf(error), name: (error as Error | null)?.name };
       return path.reduce(member, { ...(error as object), ...known });
     };
   },
@@ -64,7 +65,7 @@ export function readReference(scanner: Scanner): Read {
   const read = quoted === undefined ? readRoot(scanner, at) : () => quoted;
   scanner.skipSpace();
   if (scanner.done) scanner.fail('This ${ is never closed', opened);
-  if (!scanner.skip('}')) scanner.fail('Expected }');
+  if (!scanner.skip('}')) scanner.fail('Expected }. Only a path goes inside it: no call, and no operator');
   return read;
 }
 
@@ -84,16 +85,23 @@ function readPath(scanner: Scanner, step = /\??\.([\p{L}\p{M}\p{N}_$@-]+)/uy): s
   }
 }
 
-/** Names of headers often have dots, so the whole path is tried as one name first. */
+/** Names of headers often have dots, so the whole path is tried as one name first. As in Camel, case counts last. */
 function byName(scanner: Scanner, all: (message: Message) => unknown, path = readPath(scanner)): Read {
   const whole = path.join('.');
-  return (message) =>
-    (path.length > 1 ? member(all(message), whole) : undefined) ?? path.reduce(member, all(message));
+  const inAnyCase = (values: unknown): unknown =>
+    Object.entries(values ?? {}).find(([name]) => name.toLowerCase() === whole.toLowerCase())?.[1];
+  return (message) => {
+    const values = all(message);
+    const exact = (path.length > 1 ? member(values, whole) : undefined) ?? path.reduce(member, values);
+    return exact === undefined ? inAnyCase(values) : exact;
+  };
 }
 
 /** Only a value's own data, so that no path reaches a prototype or a method. */
 function member(value: unknown, name: string): unknown {
   if (value instanceof Map) return value.get(name);
+  if (Array.isArray(value) && (name === 'size' || name === 'last'))
+    return name === 'size' ? value.length : value.at(-1);
   if (value === null || value === undefined || !Object.hasOwn(value, name)) return undefined;
   const found = (value as Record<string, unknown>)[name];
   return typeof found === 'function' ? undefined : found;

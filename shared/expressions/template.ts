@@ -1,5 +1,6 @@
+import { invalid } from '../core/errors.ts';
 import { PLACEHOLDER, type Settings } from '../core/settings.ts';
-import { asBuffer, isAsyncIterable, kindOf } from '../core/values.ts';
+import { asBuffer, asKey, isAsyncIterable, kindOf } from '../core/values.ts';
 import { type Read, readReference } from './references.ts';
 import { Scanner } from './scanner.ts';
 
@@ -44,6 +45,35 @@ export function joinPieces(pieces: readonly Piece[], settings: Settings): Read {
 
 export function template(source: string, settings: Settings): Read {
   return joinPieces(parseTemplate(source), settings);
+}
+
+/** For a name or a key. Inside text, a value that is absent rejects the message: otherwise many would share the result. */
+export function strictTemplate(
+  source: string,
+  settings: Settings,
+  check?: (text: string, source: string) => void,
+): Read {
+  const pieces = parseTemplate(source);
+  if (pieces.length === 1 && !check) return joinPieces(pieces, settings);
+  const strict = pieces.map((piece): Piece => {
+    if (typeof piece === 'string') return piece;
+    const read: Read = (message, scope) => {
+      const value = piece.read(message, scope);
+      const text = value === '' ? value : asKey(value);
+      if (text === undefined)
+        throw invalid(`${source} needs text or a number for ${piece.source}, not ${kindOf(value)}`);
+      check?.(text, piece.source);
+      return text;
+    };
+    return { ...piece, read };
+  });
+  return joinPieces(strict, settings);
+}
+
+/** Only the name of the file that was read may bring folders with it. */
+export function checkInFileName(text: string, source: string): void {
+  if (/[/\\]/.test(text) && !source.startsWith('${file:'))
+    throw invalid(`${source} cannot be a part of a file's name, since it has a slash`);
 }
 
 /** How a value reads inside text. One that is absent reads as nothing. */

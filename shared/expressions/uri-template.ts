@@ -3,7 +3,7 @@ import type { Settings } from '../core/settings.ts';
 import { asKey, kindOf } from '../core/values.ts';
 import type { Read } from './references.ts';
 import { mistake } from './scanner.ts';
-import { parseTemplate, type Piece } from './template.ts';
+import { checkInFileName, parseTemplate, type Piece } from './template.ts';
 
 /** Where in a URI the text so far has got to. */
 type Region = 'scheme' | 'host' | 'address' | 'option' | 'value';
@@ -13,6 +13,8 @@ export interface UriTemplate {
   readonly read: Read<string>;
   /** Its text before the first value. */
   readonly start: string;
+  /** The names of its options. */
+  readonly options?: readonly string[];
   /** The message chooses its scheme or its host, so the result must be checked against a list. */
   readonly open: boolean;
 }
@@ -64,18 +66,21 @@ export function uriTemplate(source: string, settings: Settings): UriTemplate {
       );
     start ??= written;
     open ||= region === 'host';
+    const namesFile = /^file:.*[?&]name=[^&]*$/is.test(written);
     written += 'x';
     const escape = region === 'value' ? inOption : inAddress;
     return (message, scope) => {
       const value = required(piece, piece.read(message, scope));
       if (region !== 'value' && /^\.+$/.test(value))
         throw invalid(`${piece.source} cannot be only dots in a URI`);
+      if (namesFile) checkInFileName(value, piece.source);
       return escape(value);
     };
   });
   return {
     read: (message, scope) => reads.map((read) => read(message, scope)).join(''),
     start: start ?? written,
+    options: written.replace(/^[^?]*/, '').match(/(?<=[?&])[^?&=]+/g) ?? [],
     open,
   };
 }

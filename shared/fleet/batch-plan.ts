@@ -118,7 +118,8 @@ export class BatchPlan {
     const points: Position[] = [start];
     this.walk(route, route.steps, [start], points);
     for (const { steps, options } of route.handlers) {
-      const takesOver = 'handled' in options || 'continued' in options;
+      const { handled, continued } = options as Record<string, unknown>;
+      const takesOver = [handled, continued].some((given) => given && given !== 'false');
       const parts = points.map((point) => ({ stack: point.stack, barred: {} }));
       const copies = parts.map((part) =>
         barring(part, 'only a handler that is handled or continued has the part'),

@@ -1,7 +1,7 @@
 import { ConfigError } from '../core/errors.ts';
 import { checkName, suggest, wildcard } from '../core/options.ts';
 import type { Setting, Settings } from '../core/settings.ts';
-import { type RouteDefinition, stepsOf } from '../core/steps.ts';
+import { allSteps, endpointsOf, type Handler, type RouteDefinition, stepsOf } from '../core/steps.ts';
 import type { CustomScheme } from '../endpoints/scheme.ts';
 import { toSteps } from '../route/drafts.ts';
 import type { FleetHandler } from '../route/route.ts';
@@ -36,6 +36,8 @@ export interface Fleet {
   readonly schemes: readonly CustomScheme[];
 }
 
+const bare = (uri: string): string => uri.replace(/\?.*/s, '');
+
 const isLocal = ({ from }: RouteDefinition): boolean => /^(direct|seda):/i.test(from.uri);
 
 /** The routes that work together. Each is a stage, which runs in any number of processes. */
@@ -55,12 +57,20 @@ export function fleet({
     if (!definition)
       throw new ConfigError(`routes[${position}] is not a route. Make one with route(name).from(endpoint)`);
     if (isLocal(definition)) checkLocal(definition);
-    return Object.freeze({ ...definition, handlers: [...definition.handlers, ...handlers] });
+    // A handler that sends a route's failures to that same route would never end.
+    const feeds = ({ steps }: Handler) =>
+      allSteps(steps)
+        .flatMap(endpointsOf)
+        .some(({ uri }) => bare(uri) === bare(definition.from.uri));
+    return Object.freeze({
+      ...definition,
+      handlers: [...definition.handlers, ...handlers.filter((handler) => !feeds(handler))],
+    });
   });
   const local = definitions.filter(isLocal);
   const lists = {
     'routes named': definitions.map((definition) => definition.name),
-    'routes that read': local.map(({ from }) => from.uri.replace(/\?.*/s, '')),
+    'routes that read': local.map(({ from }) => bare(from.uri)),
     'settings named': settings.map(({ key }) => key),
     'schemes named': schemes.map((scheme) => scheme.name),
   };
@@ -68,8 +78,8 @@ export function fleet({
     const twice = names.find((each, position) => names.indexOf(each) !== position);
     if (twice) throw new ConfigError(`The fleet '${name}' has two ${what} '${twice}'`);
   }
-  const bare = { name, routes: [], localRoutes: [], prefix: '', settings, schemes };
-  return withPrefix(withRoutes(bare, definitions), prefix);
+  const empty = { name, routes: [], localRoutes: [], prefix: '', settings, schemes };
+  return withPrefix(withRoutes(empty, definitions), prefix);
 }
 
 /** Sorts the routes into stages and local routes. */

@@ -16,6 +16,8 @@ export function checkSettings(fleet: Fleet, routes: readonly RouteDefinition[], 
       if (!problems.has(error.message)) problems.set(error.message, place + error.message);
     }
   };
+  for (const { given, meant } of settings.misspelt())
+    problems.set(given, `There is no setting '${given}'. Did you mean '${meant}'?`);
   for (const declared of fleet.settings) check(() => settings.get(declared));
   for (const route of routes) {
     const places: [string, unknown][] = [

@@ -4,8 +4,29 @@ import { isPlainObject } from '../core/values.ts';
 type Pairs = [key: string, value: string][];
 
 export async function parseYaml(text: string): Promise<Pairs> {
-  const { parse } = await import('yaml');
-  const document: unknown = parse(text, { schema: 'failsafe', logLevel: 'error' });
+  const { parseDocument, visit } = await import('yaml');
+  const parsed = parseDocument(text, { schema: 'failsafe', logLevel: 'silent', prettyErrors: false });
+  const refuse = (at: number | undefined, problem: string): never => {
+    throw new Error(`line ${lineOf(text, at ?? 0)} ${problem}`);
+  };
+  const QUOTE = 'If a value has special characters, put it in single quotes';
+  const [fault] = [...parsed.errors, ...parsed.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED')];
+  const isStandardTag = fault?.code === 'TAG_RESOLVE_FAILED' && text.startsWith('!!', fault.pos[0]);
+  if (fault && !isStandardTag)
+    refuse(fault.pos[0], `is not valid YAML (${fault.code.toLowerCase().replaceAll('_', ' ')}). ${QUOTE}`);
+  visit(parsed, {
+    Alias(_, alias) {
+      if (!alias.resolve(parsed)) refuse(alias.range?.[0], `has a * that names no anchor. ${QUOTE}`);
+    },
+    Scalar(_, { range }) {
+      if (/^"[a-z]:\\(?!\\)/i.test(text.slice(range?.[0], range?.[1])))
+        refuse(
+          range?.[0],
+          'has a path in double quotes, which would lose its backslashes. Use single quotes',
+        );
+    },
+  });
+  const document: unknown = parsed.toJS();
   if (document === null || document === '') return [];
   if (!isPlainObject(document)) throw new Error('it must hold lines of the form key: value');
   return flatten(document, '');

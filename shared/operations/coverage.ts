@@ -67,13 +67,24 @@ export class CoverageProbes {
     return (exchange) => {
       this.reached.add(name);
       if (!watchesEnd) return processor(exchange);
-      const ended = (): void => {
-        const dropped = exchange.ended === 'filtered' && exchange.step === step.id;
-        if (step.kind === 'filter' ? dropped : !this.taken.get(exchange)?.has(name))
-          this.reached.add(nameOf(route, otherWay(step)));
+      const ended = (failed: boolean): void => {
+        const here = exchange.step === step.id;
+        const other =
+          step.kind === 'filter'
+            ? here && exchange.ended === 'filtered'
+            : !(failed && here) && !this.taken.get(exchange)?.has(name);
+        if (other) this.reached.add(nameOf(route, otherWay(step)));
       };
-      const running = processor(exchange);
-      return isPending(running) ? running.then(ended) : ended();
+      const fail = (error: unknown): never => {
+        ended(true);
+        throw error;
+      };
+      try {
+        const running = processor(exchange);
+        return isPending(running) ? running.then(() => ended(false), fail) : ended(false);
+      } catch (error) {
+        return fail(error);
+      }
     };
   }
 

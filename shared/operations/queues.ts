@@ -60,7 +60,7 @@ export class QueueAccess {
   static async open(name: string, graph: FleetGraph, connections: Connections): Promise<QueueAccess> {
     const uri = SCHEME.test(name) ? name : `queue:${escapeAddress(name)}`;
     const location = locate(toEndpoint(uri), graph.settings);
-    const sending = readSending(location);
+    const sending = readSending({ ...location, written: () => undefined }, graph.settings);
     const named = sentTo(location, graph.fleet);
     const main = { ...named.destination, name: named.destination.name.replace(SIDE_QUEUE, '') };
     const own = graph.describe(named);

@@ -86,7 +86,8 @@ async function checkIn(
       );
     }
 
-    const label = (await stored.label()) ?? (await write());
+    // Sealing one that is there only renews it: a fetch may have shortened its life.
+    const label = ((await stored.label()) && (await stored.seal(freshId(), -1, '', keep))) ?? (await write());
     if (!label)
       throw new DroverError('DROVER_CLAIM_LOST', 'Part of the body was lost while it was being stored');
     exchange.assertLive();
@@ -126,7 +127,7 @@ async function checkOut(
     const body = await bodyOf(stored, claim, shape);
 
     exchange.assertLive();
-    exchange.unit.onEnd(async (failure) => failure ?? stored.release(remember));
+    exchange.onEnd(async (failure) => failure ?? stored.release(remember));
     exchange.message = withBody(exchange.message, body);
     if (contentType) exchange.encoded = { body, contentType };
     return next(exchange);

@@ -5,7 +5,7 @@ import type { Settings } from '../core/settings.ts';
 import type { AnyCallback, Computed } from '../core/steps.ts';
 import { asKey, kindOf } from '../core/values.ts';
 import { predicate } from '../expressions/predicate.ts';
-import { template } from '../expressions/template.ts';
+import { strictTemplate, template } from '../expressions/template.ts';
 
 export const valueFrom = (computed: Computed, settings: Settings): AnyCallback =>
   typeof computed === 'string' ? template(computed, settings) : computed;
@@ -25,7 +25,7 @@ export function computedOption(
   plain?: z.ZodType,
 ): AnyCallback | undefined {
   if (given === undefined) return undefined;
-  if (isComputed(given)) return valueFrom(given, settings);
+  if (isComputed(given)) return typeof given === 'string' ? strictTemplate(given, settings) : given;
   if (!plain) throw new ConfigError(`${where} must be a function, or an expression such as '\${body.id}'`);
   const { data, error } = plain.safeParse(typeof given === 'string' ? settings.fill(given) : given);
   if (error)
@@ -53,3 +53,9 @@ export function wholeNumberOf(value: unknown): number | undefined {
     ? Number(text)
     : undefined;
 }
+
+/** A callback, an expression, or a value that is the same for every message. */
+export const givenValue = (value: unknown, settings: Settings): AnyCallback =>
+  typeof value === 'function' || typeof value === 'string'
+    ? valueFrom(value as Computed, settings)
+    : () => value;

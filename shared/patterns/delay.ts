@@ -17,8 +17,6 @@ const delayOptions = z.object({
 export type DelayOptions = z.input<typeof delayOptions>;
 
 const length = durationOption(0).refine((time) => time <= LONGEST_DELAY, 'must be at most 30d');
-/** How many messages whose delay is over one replica works on at once. */
-const CONCURRENCY = 250;
 
 export const delay: Pattern<'delay'> = async ({ id, duration, options }, next, tools) => {
   const { settings, enclosed } = tools;
@@ -31,11 +29,8 @@ export const delay: Pattern<'delay'> = async ({ id, duration, options }, next, t
       `Inside a block, the broker cannot hold a delay of over ${formatDuration(inPlace)}. Move it out, send with to(queue, { delay }), or raise inPlace`,
     );
   }
-  const concurrency = tools.ordered ? 1 : CONCURRENCY;
   const queue =
-    mayBeLong && !enclosed
-      ? await tools.sideQueue({ step: id, kind: 'part', concurrency, delays: true })
-      : undefined;
+    mayBeLong && !enclosed ? await tools.sideQueue({ step: id, kind: 'part', delays: true }) : undefined;
   if (queue) tools.feed(queue.source, next);
 
   async function leave(exchange: Exchange, to: SideQueue, wait: number): Promise<void> {
@@ -45,7 +40,7 @@ export const delay: Pattern<'delay'> = async ({ id, duration, options }, next, t
   }
 
   return afterCallback(id, lengthOf, async (exchange, value) => {
-    const wait = toMilliseconds(typeof value === 'number' ? Math.max(0, value) : (value ?? 0));
+    const wait = toMilliseconds(typeof value === 'number' ? Math.max(0, value) : value);
     if (wait === undefined || wait > LONGEST_DELAY)
       throw invalid('A delay must be a duration of at most 30d, such as 250ms, 30s or 5m');
     await tools.partHeld(exchange.batches, wait);

@@ -1,5 +1,6 @@
 import type { z } from 'zod';
 import { NO_BATCHES } from '../core/batch-stack.ts';
+import type { Ending } from '../core/end-hooks.ts';
 import { ignore, Unavailable } from '../core/errors.ts';
 import type { Exchange } from '../core/exchange.ts';
 import { derivedId, freshId } from '../core/ids.ts';
@@ -7,6 +8,7 @@ import { keepLease, leaseLost } from '../core/lease.ts';
 import { PROPERTY, withProperties } from '../core/message.ts';
 import { booleanOption, durationOption, parseOptions } from '../core/options.ts';
 import type { Step } from '../core/steps.ts';
+import type { Holder } from '../core/work.ts';
 import { Fork } from './blocks/fork.ts';
 import { computedOption, requireKey } from './computed.ts';
 import {
@@ -30,7 +32,10 @@ const idempotentOptions = stateNameOption.extend({
 
 export type IdempotentOptions = z.input<typeof idempotentOptions>;
 
-type Settle = (failure: { readonly error: unknown } | undefined) => Promise<void>;
+type Settle = (failure: Ending) => Promise<void>;
+
+/** The keys that each unit of work holds. Waiting for one of its own, it would wait for ever. */
+const HELD = new WeakMap<Holder, Set<string>>();
 
 const ASK_EVERY = 100;
 /** Most work is over by then. */
@@ -47,40 +52,45 @@ async function openGuard({ id, options }: Step<'idempotent' | 'idempotentBlock'>
     'idempotent',
     settings,
   );
-  const marks = (await tools.store()).marks(stateName(name, id, tools));
+  const state = stateName(name, id, tools);
+  const marks = (await tools.store()).marks(state);
 
   /** Returns how to settle the key, if the exchange has got it. */
   async function claim(exchange: Exchange): Promise<Settle | 'repeat' | 'duplicate'> {
     exchange.step = id;
     const key = derivedId(requireKey(await keyOf(exchange.message, exchange.context), "message's", 'key'));
     const [token, doer] = [freshId(), tools.outputId(exchange)];
+    const { root } = exchange.unit;
+    const held = HELD.get(root) ?? new Set();
+    HELD.set(root, held);
     // A retry would lose its place in the order, or its caller.
     const patience = tools.ordered || exchange.caller ? Infinity : SHORT_WAIT;
     for (let waited = 0; ; waited += ASK_EVERY) {
       exchange.assertLive();
-      const state = await marks.claim(key, token, doer, lease);
-      if (state === 'claimed') break;
-      if (state !== 'busy') return state;
+      const found = await marks.claim(key, token, doer, lease);
+      if (found === 'claimed') break;
+      if (found !== 'busy') return found;
+      if (held.has(state + key)) return 'duplicate';
       if (waited >= patience)
         throw new Unavailable('Another message with its key is being worked on', { code: 'DROVER_BUSY' });
       await pause(exchange, ASK_EVERY, tools);
     }
 
+    held.add(state + key);
     const renew = () => marks.renew(key, token, lease);
-    const stopRenewing = keepLease({ clock, log, duration: lease }, renew, () =>
-      exchange.unit.giveUp(leaseLost()),
-    );
+    const stopRenewing = keepLease({ clock, log, duration: lease }, renew, () => root.giveUp(leaseLost()));
     let settled = false;
     const settle: Settle = async (failure) => {
       if (settled) return;
       // One that cannot be released runs out. One that is done is held until that is stored.
       if (!failure) await marks.finish(key, doer, remember);
       settled = true;
+      held.delete(state + key);
       await stopRenewing();
       forget();
       if (failure) await marks.release(key, token).catch(ignore);
     };
-    const forget = exchange.unit.onEnd(settle);
+    const forget = exchange.onEnd(settle);
     exchange.assertLive();
     return settle;
   }
@@ -118,7 +128,7 @@ export const idempotentBlock: Pattern<'idempotentBlock'> = async (step, next, to
       const taps: Promise<unknown>[] = (fork.held = []);
       try {
         await fork.run(block);
-        await Promise.all(taps);
+        await exchange.unit.idleUntil(Promise.all(taps));
       } catch (error) {
         await settle({ error });
         throw error;

@@ -22,8 +22,8 @@ export const multicast: Pattern<'multicast'> = async ({ id: step, branches, opti
   return async (exchange) => {
     exchange.step = step;
     const batch = exchange.batches.at(-1)?.name ?? '';
-    const legs = blocks.map(({ block, behind }): Leg => {
-      const fork = new Fork(exchange);
+    const legs = blocks.map(({ block, behind }, at): Leg => {
+      const fork = new Fork(exchange).apart(branches[at]?.steps ?? []);
       return [behind.has(batch) ? fork.withPart() : fork, block];
     });
     await new FanOut(exchange, setup).run(legs);

@@ -31,8 +31,8 @@ export interface Toolkit {
   block(steps: readonly Step[]): Promise<Processor>;
   target(endpoint: Endpoint, purpose: Purpose): Promise<Target>;
   lender(endpoint: Endpoint): Promise<Lender>;
-  /** Throws unless a URI that begins like this has a scheme that the fleet knows. */
-  checkScheme(start: string): void;
+  /** Throws unless a URI that begins like this has a scheme that the fleet knows, and which has those options. */
+  checkDynamicUri(start: string, options?: readonly string[]): void;
   store(): Promise<StateStore>;
   sideQueue(options: SideQueueOptions): Promise<SideQueue>;
   /** Adds a source whose work enters the route at `processor`. */
@@ -73,12 +73,6 @@ export function afterCallback(
       return use(exchange, value);
     });
   };
-}
-
-/** A callback, or a value that is the same for every message. Text has its placeholders filled, and stays text. */
-export function givenValue(value: unknown, settings: Settings): AnyCallback {
-  const fixed = typeof value === 'string' ? settings.fill(value) : value;
-  return typeof value === 'function' ? (value as AnyCallback) : () => fixed;
 }
 
 export const firstBlock = (

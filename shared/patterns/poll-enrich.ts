@@ -6,6 +6,7 @@ import { deferred } from '../core/maybe-async.ts';
 import { EMPTY, type Message, withBody } from '../core/message.ts';
 import { durationOption, parseOptions } from '../core/options.ts';
 import type { Work } from '../core/work.ts';
+import { Fork } from './blocks/fork.ts';
 import { type Pattern, pause } from './pattern.ts';
 
 const pollOptions = z.object({
@@ -45,7 +46,7 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
     else await bury(work, failure.error);
   }
 
-  async function borrow({ unit, context }: Exchange): Promise<Message | 'unusable' | undefined> {
+  async function borrow(exchange: Exchange): Promise<Message | 'unusable' | undefined> {
     const lent = deferred<Work>();
     const returned = deferred();
     const found = await lender.lend((work) => (lent.resolve(work), returned.promise));
@@ -57,12 +58,12 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
       settled = true;
       returned.resolve();
     };
-    unit.onEnd((failure) => giveBack(() => settle(work, failure)));
+    exchange.onEnd((failure) => giveBack(() => settle(work, failure)));
 
     if (work.unwanted || (work.expiresAt ?? Infinity) <= clock.now()) await giveBack(() => work.complete());
     else {
       try {
-        const body = await work.body(context);
+        const body = await work.body(exchange.context);
         return { id: work.id, body, headers: work.headers, properties: EMPTY };
       } catch (error) {
         if (!(error instanceof Reject)) throw error;
@@ -82,8 +83,7 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
     }
   }
 
-  return async (exchange) => {
-    exchange.step = id;
+  async function enrich(exchange: Exchange): Promise<void> {
     const { message, context } = exchange;
     const found = await poll(exchange);
     const body = merge ? await merge(message, found, context) : found?.body;
@@ -92,6 +92,12 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
     const taker = found ? derivedId(id, found.id.replaceAll('\0', ''), message.id) : message.id;
     const headers = merge ? message.headers : { ...message.headers, ...found?.headers };
     exchange.message = { ...withBody(message, body), id: taker, headers };
+  }
+
+  return async (exchange) => {
+    exchange.step = id;
+    // As a block, so that a merge which fails gives the message back, even if the route goes on.
+    await new Fork(exchange).runInPlace(enrich);
     return next(exchange);
   };
 };

@@ -25,9 +25,11 @@ export const retryInPlace: Pattern<'retryInPlace'> = async (step, next, tools) =
   const block = await firstBlock(step, tools);
 
   return async (exchange) => {
+    const { batches } = exchange;
     for (let attempt = 1; ; attempt++) {
       try {
-        await new Fork(exchange).runInPlace(block);
+        // A try that repeats a send must repeat the part with it.
+        await new Fork(exchange).runInPlace(block, batches);
         break;
       } catch (error) {
         const hopeless = error instanceof Reject || error instanceof Unavailable || !exchange.live;

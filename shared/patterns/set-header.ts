@@ -2,7 +2,8 @@ import { ConfigError, invalid } from '../core/errors.ts';
 import { isHeaderValue, omitHeaders, RESERVED_PREFIX } from '../core/headers.ts';
 import { withHeaders } from '../core/message.ts';
 import { kindOf } from '../core/values.ts';
-import { afterCallback, givenValue, type Pattern } from './pattern.ts';
+import { givenValue } from './computed.ts';
+import { afterCallback, type Pattern } from './pattern.ts';
 
 export const setHeader: Pattern<'setHeader'> = ({ id, name, value }, next, { settings }) => {
   if (!name || name.startsWith(RESERVED_PREFIX)) {

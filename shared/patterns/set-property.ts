@@ -1,5 +1,6 @@
 import { withProperties } from '../core/message.ts';
-import { afterCallback, givenValue, type Pattern } from './pattern.ts';
+import { givenValue } from './computed.ts';
+import { afterCallback, type Pattern } from './pattern.ts';
 
 export const setProperty: Pattern<'setProperty'> = ({ id, name, value }, next, { settings }) =>
   afterCallback(id, givenValue(value, settings), (exchange, result) => {

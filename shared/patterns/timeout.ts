@@ -21,7 +21,7 @@ export async function runWithin(
     fork.giveUp(new Timeout(`'${fork.step}' did not finish within ${formatDuration(limit)}`));
   });
   // So that the timer of a block that hangs does not outlast its unit.
-  const forget = exchange.unit.onEnd(cancel);
+  const forget = exchange.onEnd(cancel);
   try {
     await fork.runInPlace(block);
   } finally {

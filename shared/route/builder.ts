@@ -3,7 +3,7 @@ import type { Callback, Resource } from '../core/context.ts';
 import type { DeployOptions } from '../core/deployment.ts';
 import type { Duration } from '../core/duration.ts';
 import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
-import { type ErrorChoice, toErrorMatch } from '../core/error-match.ts';
+import { type ErrorChoice, type ErrorOf, toErrorMatch } from '../core/error-match.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Content, Format } from '../core/format.ts';
 import { type HeaderValue, type Message, PROPERTY, type Untyped } from '../core/message.ts';
@@ -38,6 +38,7 @@ import type {
   Caught,
   Chunked,
   ChunkSize,
+  EachFits,
   EnrichOptions,
   Fetched,
   From,
@@ -61,7 +62,7 @@ export type Block<Body> = Steps<Body, 'block'>;
 /** Writes a block's steps. One that is kept in a variable is a reusable piece of route, for `pipe`. */
 export type Piece<In, Out = unknown> = (block: Block<In>) => Block<Out>;
 /** A block whose result nothing reads. */
-type Effect<In> = (block: Block<In>) => { readonly types?: { within: 'block' } };
+export type Effect<In> = (block: Block<In>) => { readonly types?: { within: 'block' } };
 /** Its second argument gives the error, with its type, from a message in the block. */
 type Recovery<In, Instance, Result> = (block: Block<In>, caught: Caught<Instance>) => Result;
 type Parts<Body, Item> = Callback<Body, Iterable<Item> | AsyncIterable<Item>>;
@@ -173,19 +174,19 @@ export class Steps<Body, Within extends Scope> {
   }
 
   /** Runs the block again and again, each time with the last one's result. The property `loopIndex` counts from 0. */
-  loop(
+  loop<Next extends Body>(
     options: LoopLimit & {
       readonly times?: number | Placeholder | From<Body, number>;
       readonly while?: Test<Body>;
     },
-    block: Piece<Body, Body>,
+    block: Piece<Body, Next>,
   ): Steps<Body, Within> {
     return this.add({ kind: 'loop', options: { ...options }, branches: [branchOf('loop', block)] });
   }
 
   /** Gives each branch a copy, and goes on when all have succeeded: with the message as it was, or with `merge`'s result. */
-  multicast<const Each extends readonly (Effect<Body> | string)[], Next = Body>(
-    branches: Each,
+  multicast<const Each extends readonly (Effect<Body> | Endpoint | string)[], Next = Body>(
+    branches: Each & NoInfer<EachFits<Each, Body>>,
     options: MulticastOptions & Merging<Body, ResultsOf<Each, Body>, Next> = {},
   ): Steps<Next, Within> {
     if (!Array.isArray(branches) || branches.length === 0)
@@ -194,8 +195,11 @@ export class Steps<Body, Within extends Scope> {
     return this.add({ kind: 'multicast', branches: all, options: { ...options } });
   }
 
-  /** Sends a copy, or runs a block on one, beside the route. Only the acknowledgement waits for it. */
-  wireTap<In = unknown>(target: IfFits<Body, In, Endpoint<In>> | string | Effect<Body>): Steps<Body, Within> {
+  /** Runs a block on a copy, beside the route. Only the acknowledgement waits for it. */
+  wireTap(block: Effect<Body>): Steps<Body, Within>;
+  /** Sends a copy, beside the route. Only the acknowledgement waits for it. */
+  wireTap<In = unknown>(target: IfFits<Body, In, Endpoint<In>> | string): Steps<Body, Within>;
+  wireTap(target: unknown): Steps<Body, Within> {
     return this.add({ kind: 'wireTap', branches: [sendOrBranch('wireTap', target)] });
   }
 
@@ -340,7 +344,7 @@ export class Steps<Body, Within extends Scope> {
     options: IdempotentOptions & { readonly key?: From<Body> } = {},
     block?: Effect<Body>,
   ): Steps<Body, Within> {
-    if (typeof options === 'function') throw new ConfigError('idempotent takes options first, as in { key }');
+    if (typeof options !== 'object') throw new ConfigError('idempotent takes options first, as in { key }');
     if (!block) return this.add({ kind: 'idempotent', options: { ...options } });
     return this.add({
       kind: 'idempotentBlock',
@@ -423,10 +427,10 @@ export class Steps<Body, Within extends Scope> {
   }
 
   /** Says what to do about these errors, or errors that they caused, wherever it stands. Its steps run when retries are spent. */
-  onError<Instance extends Error = Error>(
+  onError<const Errors extends ErrorChoice>(
     this: Route<Body>,
-    errors: ErrorChoice<Instance>,
-    ...handling: Handling<Instance>
+    errors: Errors,
+    ...handling: Handling<ErrorOf<Errors>>
   ): Steps<Body, Within> {
     return this.addHandler(errorHandler(errors, handling));
   }
@@ -496,11 +500,13 @@ export class Choice<Body, Out> extends Branches<Out, Body> {
 
 export class Catches<Body, Out> extends Branches<Out, never> {
   /** Catches these errors, or errors that they caused. An outage is caught only by a class of outages. */
-  catch<Next, Instance extends Error = Error>(
-    errors: ErrorChoice<Instance>,
-    block: Recovery<Body, Instance, Block<Next>>,
-    { when }: CatchOptions<Instance> = {},
+  catch<Next, const Errors extends ErrorChoice>(
+    errors: Errors,
+    block: Recovery<Body, ErrorOf<Errors>, Block<Next>>,
+    { when }: CatchOptions<ErrorOf<Errors>> = {},
   ): Catches<Body, Out | Next> {
+    if (typeof block !== 'function')
+      throw new ConfigError('catch takes the errors and then a block, as in catch(Error, (b) => ...)');
     return new Catches([
       ...this.branches,
       { match: toErrorMatch('catch', errors, when), ...branchOf('catch', block) },
@@ -540,5 +546,9 @@ function untyped<Body>(step: string, callback: Callback<Body, unknown>): AnyCall
   return callback as AnyCallback;
 }
 
-const computed = <Body>(step: string, given: Callback<Body, unknown> | string): Computed =>
-  typeof given === 'string' ? given : untyped(step, given);
+const computed = <Body>(step: string, given: Callback<Body, unknown> | string): Computed => {
+  if (typeof given === 'string' || typeof given === 'function') return given as Computed;
+  throw new ConfigError(
+    `${step} takes a function or an expression${step === 'recipientList' ? '. For a fixed list, use multicast' : ''}`,
+  );
+};

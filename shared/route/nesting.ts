@@ -28,7 +28,7 @@ export function checkNesting(owner: string, steps: readonly Step[], handlers: re
       if (advice) refuse(inner, place, advice);
     }
   };
-  for (const handler of handlers) check(handler.kind, handler.steps, 'continued' in handler.options);
+  for (const handler of handlers) check(handler.kind, handler.steps, true);
   for (const step of allSteps([steps, ...handlers.map((handler) => handler.steps)].flat())) {
     if ('branches' in step && step.kind !== 'choice')
       check(

@@ -1,5 +1,5 @@
 import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
-import type { ErrorChoice } from '../core/error-match.ts';
+import type { ErrorChoice, ErrorOf } from '../core/error-match.ts';
 import type { Untyped } from '../core/message.ts';
 import { checkName } from '../core/options.ts';
 import type { Handler } from '../core/steps.ts';
@@ -40,9 +40,9 @@ export function route(name: string): RouteStart {
 export type FleetHandler = Handler<Draft>;
 
 /** As a route's `onError`, for a fleet's `onError` list. It is for the errors that a route has no handler of its own for. */
-export function onError<Instance extends Error = Error>(
-  errors: ErrorChoice<Instance>,
-  ...handling: Handling<Instance>
+export function onError<const Errors extends ErrorChoice>(
+  errors: Errors,
+  ...handling: Handling<ErrorOf<Errors>>
 ): FleetHandler {
   return errorHandler(errors, handling);
 }

@@ -1,4 +1,5 @@
 import type { Callback, Context } from '../core/context.ts';
+import type { Endpoint } from '../core/endpoint.ts';
 import type { ErrorTest } from '../core/error-match.ts';
 import type { Content } from '../core/format.ts';
 import type { Message } from '../core/message.ts';
@@ -54,6 +55,11 @@ export type ResultsOf<Branches, Body> = {
   -readonly [At in keyof Branches]:
     | (Branches[At] extends (block: never) => { readonly types?: { body: infer Result } } ? Result : Body)
     | undefined;
+};
+
+/** For a list that has typed endpoints among other things. */
+export type EachFits<List, Body> = {
+  readonly [At in keyof List]: List[At] extends Endpoint<infer In> ? IfFits<Body, In, unknown> : unknown;
 };
 
 /** A stream comes back as a stream of bytes. */

@@ -4,7 +4,7 @@ export interface StoredBody {
   label(): Promise<string | undefined>;
   /** A draft that is not sealed is dropped after `patience` with no write. */
   write(draft: string, index: number, chunk: Uint8Array, patience: number): Promise<void>;
-  /** Makes the draft the body, unless there is one. Returns the body's label, or undefined if the draft lacks chunks. */
+  /** Makes a whole draft the body, unless there is one, and keeps that for `keep`. Returns its label, if there is a body. */
   seal(draft: string, chunks: number, label: string, keep: number): Promise<string | undefined>;
   read(index: number): Promise<Uint8Array | undefined>;
   /** Keeps it for no longer than this. */

@@ -4,7 +4,7 @@ import type { Untyped } from '../core/message.ts';
 import { wildcard } from '../core/options.ts';
 import { endpointsOf, type RouteDefinition, type Step, type StepKind, stepsOf } from '../core/steps.ts';
 import { unlessMisconfigured } from '../fleet/local-routes.ts';
-import { branchOf, type Piece } from '../route/builder.ts';
+import { branchOf, type Effect } from '../route/builder.ts';
 import { toSteps } from '../route/drafts.ts';
 import { checkNesting } from '../route/nesting.ts';
 import { labelOf, type Spelling, type UriPattern } from './uri-match.ts';
@@ -44,16 +44,16 @@ export class Advice {
     });
   }
 
-  addFirst<Body = Untyped>(piece: Piece<Body>): Advice {
+  addFirst<Body = Untyped>(piece: Effect<Body>): Advice {
     return this.with((route, tools) => ({ ...route, steps: [...tools.stepsOf(piece), ...route.steps] }));
   }
 
-  addLast<Body = Untyped>(piece: Piece<Body>): Advice {
+  addLast<Body = Untyped>(piece: Effect<Body>): Advice {
     return this.with((route, tools) => ({ ...route, steps: [...route.steps, ...tools.stepsOf(piece)] }));
   }
 
   /** Text in place of a selector is an id. */
-  replace<Body = Untyped>(which: Selector | string, piece: Piece<Body>): Advice {
+  replace<Body = Untyped>(which: Selector | string, piece: Effect<Body>): Advice {
     return this.weave(which, (_, tools) => tools.stepsOf(piece));
   }
 
@@ -61,16 +61,16 @@ export class Advice {
     return this.weave(which, () => []);
   }
 
-  before<Body = Untyped>(which: Selector | string, piece: Piece<Body>): Advice {
+  before<Body = Untyped>(which: Selector | string, piece: Effect<Body>): Advice {
     return this.weave(which, (step, tools) => [...tools.stepsOf(piece), step]);
   }
 
-  after<Body = Untyped>(which: Selector | string, piece: Piece<Body>): Advice {
+  after<Body = Untyped>(which: Selector | string, piece: Effect<Body>): Advice {
     return this.weave(which, (step, tools) => [step, ...tools.stepsOf(piece)]);
   }
 
   /** Runs the steps before each send or request to a fixed endpoint that matches, or with `skip` in its place. */
-  interceptSend<Body = Untyped>(uri: UriPattern, piece: Piece<Body>, { skip = false } = {}): Advice {
+  interceptSend<Body = Untyped>(uri: UriPattern, piece: Effect<Body>, { skip = false } = {}): Advice {
     return skip ? this.replace({ uri }, piece) : this.before({ uri }, piece);
   }
 

@@ -114,10 +114,7 @@ export class Notify<Body = Untyped> {
 
   /** By the message as it came. */
   filter(test: MessageTest<Body>): Notify<Body> {
-    return this.narrowed(
-      `with ${describeTest(test as MessageTest<unknown>)}`,
-      () => (run) => this.passes(test, run),
-    );
+    return this.narrowed(`with ${describeTest(test)}`, () => (run) => this.passes(test, run));
   }
 
   wereSentTo(pattern: UriPattern): Notify<Body> {

@@ -15,8 +15,9 @@ import { Advice } from './advice.ts';
 import type { DeadLetters } from './dead-letters.ts';
 import { checkLog, type LogLine, type LogPattern } from './logs.ts';
 import type { WatchOptions } from './mocks/interceptor.ts';
-import type { Mock } from './mocks/mock.ts';
-import type { Recorder } from './mocks/recorder.ts';
+import type { Surroundings } from './message-test.ts';
+import { Mock } from './mocks/mock.ts';
+import { Recorder } from './mocks/recorder.ts';
 import { Notify } from './notify.ts';
 import { failure, plural } from './report.ts';
 import { Rig, type TestFleetOptions } from './rig.ts';
@@ -55,12 +56,12 @@ export class TestFleet {
     endpoint: Endpoint<In, unknown, Reply> | string | RegExp,
     options?: WatchOptions,
   ): Mock<In, Reply> {
-    return this.watch('mock', endpoint, options) as Mock<In, Reply>;
+    return this.watch(Mock<In, Reply>, endpoint, options);
   }
 
   /** As `mock`, but the call is made too. */
   spy<In = unknown>(endpoint: Endpoint<In> | string | RegExp, options?: WatchOptions): Recorder<In> {
-    return this.watch('spy', endpoint, options) as Recorder<In>;
+    return this.watch(Recorder<In>, endpoint, options);
   }
 
   /** What these routes give up. Any other dead letter fails the test. */
@@ -233,7 +234,11 @@ export class TestFleet {
     return `message-${++this.sent}`;
   }
 
-  private watch(kind: 'mock' | 'spy', pattern: UriPattern, options?: WatchOptions): Recorder {
+  private watch<Kind extends Recorder>(
+    kind: new (label: string, surroundings: Surroundings) => Kind,
+    pattern: UriPattern,
+    options?: WatchOptions,
+  ): Kind {
     const recorder = this.rig.interceptor.watch(kind, pattern, options);
     this.rig.checkWatch(recorder.label, pattern);
     return recorder;

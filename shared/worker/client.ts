@@ -11,6 +11,7 @@ import type { QueueTargetOptions, RequestOptions } from '../endpoints/queue/opti
 import type { EndpointServices } from '../endpoints/scheme.ts';
 import { openTarget } from '../endpoints/schemes.ts';
 import type { FleetGraph } from '../fleet/graph.ts';
+import { hideSecrets } from './secrets.ts';
 import { type Environment, servicesOf } from './environment.ts';
 
 export interface MessageOptions {
@@ -86,7 +87,11 @@ export class Client {
     { id = freshId(), headers = EMPTY, ...options }: MessageOptions,
     task: (target: Target, output: Output) => Promise<T>,
   ): Promise<T> {
-    if (this.closed) throw new DroverError('DROVER_STOPPED', 'It has been stopped, and takes no more calls');
+    if (this.closed)
+      throw new DroverError(
+        'DROVER_STOPPED',
+        'This fleet or client has been stopped, and takes no more calls',
+      );
     if (typeof id !== 'string' || id === '') throw invalid("A message's id must be text");
     const odd = Object.keys(headers).find((name) => !isHeaderValue(headers[name]));
     if (odd)
@@ -96,12 +101,17 @@ export class Client {
 
     if (typeof to !== 'string' && !this.handles.has(to)) this.handles.set(to, freshId());
     const key = JSON.stringify([typeof to === 'string' ? to : this.handles.get(to), purpose, options]);
+    // A key may be a user's text, so it is given as a callback, whose result is never filled or evaluated.
+    const { key: routingKey } = options as SendOptions;
+    const plain = routingKey === undefined ? options : { ...options, key: () => routingKey };
     const open = () =>
-      openTarget(toEndpoint(withContract(to, this.environment.graph), options), this.services, purpose);
+      openTarget(toEndpoint(withContract(to, this.environment.graph), plain), this.services, purpose);
     const call = this.targets.use(key, open, (target) =>
       task(target, { id, message: { id, body, headers, properties: EMPTY } }),
     );
     this.calls.add(Promise.allSettled([call]));
-    return call;
+    return call.catch((error: unknown) => {
+      throw hideSecrets(error, this.services.settings);
+    });
   }
 }

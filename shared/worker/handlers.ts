@@ -109,7 +109,7 @@ export class Handlers {
     const verdict = (next: Verdict['next']): Verdict => ({ policy, next, caught });
     // A retry would answer twice. Without a stated policy, that of whoever waits decides.
     if (own || unit.answered || (exchange.caller && !policy.stated)) return verdict('final');
-    if (error instanceof Unavailable && !caught) return verdict(unit.depth > 0 ? 'final' : 'outage');
+    if (error instanceof Unavailable && !caught) return verdict(unit.work.call ? 'final' : 'outage');
     const hopeless = error instanceof Reject || (unit.work.recurring && !policy.stated);
     return verdict(hopeless || unit.attempt >= policy.attempts ? 'final' : 'retry');
   }
@@ -143,7 +143,7 @@ export class Handlers {
       const { match, inherited = false } = clause.handler;
       try {
         const caught =
-          inherited && unit.depth > 0 ? undefined : matchError(match as ErrorMatch, error, message);
+          inherited && unit.work.call ? undefined : matchError(match as ErrorMatch, error, message);
         return caught ? [{ ...caught, clause, inherited }] : [];
       } catch (other) {
         context.log.error(`The test of an onError failed, so it is passed over: ${messageOf(other)}`);

@@ -1,10 +1,11 @@
 import { Bell } from '../core/clock.ts';
+import type { Ending } from '../core/end-hooks.ts';
 import { codeOf, DroverError, framesOf, ignore, messageOf, Reject, Unavailable } from '../core/errors.ts';
 import { type Exchange, outputOf, type Processor } from '../core/exchange.ts';
 import { HEADER } from '../core/headers.ts';
 import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
 import { Roster } from '../core/roster.ts';
-import type { Work } from '../core/work.ts';
+import type { Calling, Work } from '../core/work.ts';
 import type { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import { handlerFailure, type Handlers, type Verdict } from './handlers.ts';
 import type { Observer, Outcome } from './observer.ts';
@@ -47,7 +48,7 @@ export class Runner {
   run(work: Work, processor: Processor, isInput = false): MaybePromise<void> {
     const unit = new Unit(work, this.scope, isInput);
     unit.slot = this.running.add(unit);
-    if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release());
+    if (this.isOff(unit)) return this.release(unit);
     if (work.unwanted) return this.settle(unit, 'filtered', () => work.complete());
     if (work.expiresAt !== undefined && work.expiresAt <= this.setup.clock.now()) return this.expire(unit);
 
@@ -58,7 +59,7 @@ export class Runner {
       return this.fail(unit, error);
     }
     if (!isPending(route)) return this.succeed(unit);
-    return unit.watch(route).then(
+    return unit.watch(route, work.caller?.address?.deadline).then(
       () => this.succeed(unit),
       (error: unknown) => this.fail(unit, error),
     );
@@ -96,17 +97,17 @@ export class Runner {
   }
 
   /** Does what the route still owes when it ends. The answer is first, so that only the acknowledgement waits for taps. */
-  private async conclude(unit: Unit, handled?: { error: unknown; step: string }): Promise<void> {
+  private async conclude(unit: Unit, handled?: { error: unknown }): Promise<void> {
     const { batches, handlers } = this.setup;
-    if (handled) await batches?.failed(unit, this.reasonOf(handled.error));
-    else if (unit.batches.length > 0) await batches?.dropped(unit);
     if (unit.caller) await this.answer(unit);
     await unit.joinHeld();
-    if (handlers.hasCompletions) {
-      await unit.watch(handlers.complete(unit, handled));
+    if (handlers.hasCompletions && !handled) {
+      await unit.watch(handlers.complete(unit));
       await unit.joinHeld();
     }
-    if (unit.hasLooseEnds) await unit.end(undefined);
+    if (handled) await batches?.failed(unit, this.reasonOf(handled.error));
+    else if (unit.batches.length > 0) await batches?.dropped(unit);
+    await unit.end(undefined);
   }
 
   private async answer(unit: Unit): Promise<void> {
@@ -126,12 +127,20 @@ export class Runner {
   }
 
   private async fail(unit: Unit, error: unknown): Promise<void> {
-    const tapFailure = await this.tieUp(unit, error);
-    if (this.stopped || unit.work.lost)
-      return this.settle(unit, 'released', () => unit.work.release(), error);
-
     const verdict = this.setup.handlers.judge(unit, error);
     const { next, caught } = verdict;
+    // Its caller need not wait for its taps.
+    if (
+      next === 'final' &&
+      !caught &&
+      unit.caller &&
+      this.passesOn(unit, error, verdict) &&
+      !this.isOff(unit)
+    )
+      await this.announce(unit, error).then(() => (unit.refused = true), ignore);
+    const tapFailure = await this.tieUp(unit, { error, final: next === 'final' && !this.isOff(unit) });
+    if (this.isOff(unit)) return this.release(unit, error);
+
     if (next !== 'final') return this.keep(unit, error, this.postpone(unit, error, verdict));
     // A handler that is to go on has no place to go on from, when the error reaches here.
     if (!caught || caught.clause.continued) return this.giveUp(unit, error, verdict);
@@ -140,22 +149,30 @@ export class Runner {
     return this.handle(this.renew(unit), error, verdict, caught);
   }
 
-  /** Waits for a failed unit's taps, and tells its hooks. Returns any other failure that a tap has met. */
-  private async tieUp(unit: Unit, error: unknown): Promise<{ error: unknown } | undefined> {
+  /** It is no longer this process's to settle. */
+  private isOff({ work }: Unit): boolean {
+    return this.stopped || work.lost;
+  }
+
+  private release(unit: Unit, error?: unknown): MaybePromise<void> {
+    return this.settle(unit, 'released', () => unit.work.release(), error);
+  }
+
+  /** Nothing is kept: a caller's own policy decides what happens next, and a timer ticks again. */
+  private passesOn({ caller, work }: Unit, error: unknown, { policy }: Verdict): boolean {
+    return (
+      Boolean(caller ?? work.recurring) && !work.call && !policy.stated && codeOf(error) !== 'DROVER_POISON'
+    );
+  }
+
+  /** Waits for a failed unit's taps, and tells its hooks. Returns the failure of a tap, if that is news. */
+  private async tieUp(unit: Unit, failure: NonNullable<Ending>): Promise<{ error: unknown } | undefined> {
     const { step } = unit;
-    const other = await unit
-      .joinHeld()
-      .then(ignore, (cause: unknown) => (cause === error ? undefined : { error: cause }));
+    const other = await unit.joinHeld().then(ignore, (error: unknown) => ({ error }));
     unit.step = step;
-    for (let told = false; !told;) {
-      told = await unit.end({ error }).then(
-        () => true,
-        (cause: unknown) => {
-          unit.context.log.warn(`Cannot give back what it held: ${messageOf(cause)}`);
-          return false;
-        },
-      );
-    }
+    await unit.end(failure).catch((cause: unknown) => {
+      unit.context.log.warn(`Cannot give back what it held: ${messageOf(cause)}`);
+    });
     return other;
   }
 
@@ -163,13 +180,12 @@ export class Runner {
     const { step } = unit;
     try {
       await unit.watch(this.setup.handlers.handle(unit, caught));
-      if (caught.clause.handled) await this.conclude(unit, { error, step });
+      if (caught.clause.handled) await this.conclude(unit, { error });
       else await unit.joinHeld().then(() => unit.end(undefined));
     } catch (cause) {
       const failure = handlerFailure(error, cause);
-      await this.tieUp(unit, failure);
-      if (this.stopped || unit.work.lost)
-        return this.settle(unit, 'released', () => unit.work.release(), error);
+      await this.tieUp(unit, { error: failure });
+      if (this.isOff(unit)) return this.release(unit, error);
       const waitsOut = failure instanceof Unavailable && !unit.work.caller;
       if (waitsOut)
         return this.keep(unit, failure, this.postpone(unit, failure, { ...verdict, next: 'outage' }));
@@ -178,23 +194,22 @@ export class Runner {
     unit.step = step;
     if (!caught.clause.handled) return this.giveUp(unit, error, verdict);
     unit.context.log.info(logFields(unit, error), `Handled: ${messageOf(error)}`);
-    return this.settle(unit, 'handled', () => unit.work.complete(), error);
+    const last = await this.completeFailed(unit, error);
+    return this.isOff(last)
+      ? this.release(last, error)
+      : this.settle(last, 'handled', () => last.work.complete(), error);
   }
 
   /** The unit will not run again. */
-  private async giveUp(failed: Unit, error: unknown, { policy }: Verdict): Promise<void> {
+  private async giveUp(failed: Unit, error: unknown, verdict: Verdict): Promise<void> {
     const unit = await this.completeFailed(failed, error);
     const { work, caller, context } = unit;
-    if (this.stopped || work.lost) return this.settle(unit, 'released', () => work.release(), error);
-    const passedOn = (caller ?? work.recurring) && !policy.stated && codeOf(error) !== 'DROVER_POISON';
-    if (!passedOn || unit.depth > 0) return this.keep(unit, error, this.bury(unit, error));
+    if (this.isOff(unit)) return this.release(unit, error);
+    if (!this.passesOn(unit, error, verdict)) return this.keep(unit, error, this.bury(unit, error));
 
-    // A caller's own policy decides what happens next, and a timer ticks again.
     const level = caller ? (error instanceof Reject ? 'debug' : 'warn') : 'error';
-    context.log[level](
-      logFields(unit, error),
-      `${caller ? 'Answered with an error' : 'The tick failed'}: ${messageOf(error)}`,
-    );
+    const what = caller ? 'Answered with an error' : 'The tick failed';
+    context.log[level](logFields(unit, error), `${what}: ${messageOf(error)}`);
     return this.settle(unit, 'failed', () => this.announce(unit, error).then(() => work.complete()), error);
   }
 
@@ -210,7 +225,7 @@ export class Runner {
       await unit.end(undefined);
     } catch (cause) {
       unit.context.log.error(logFields(unit, cause), `onCompletion failed: ${messageOf(cause)}`);
-      await this.tieUp(unit, cause);
+      await this.tieUp(unit, { error: cause });
     }
     unit.step = step;
     return unit;
@@ -268,21 +283,29 @@ export class Runner {
     };
     await this.persist(unit, () => work.bury(failure, () => this.announce(unit, error)));
     // A subroutine's caller reports it, unless it catches it.
-    const level = unit.depth > 0 ? 'debug' : error instanceof Reject ? 'warn' : 'error';
+    const level = work.call ? 'debug' : error instanceof Reject ? 'warn' : 'error';
     context.log[level](fields, `Given up: ${reason}`);
-    return unit.depth > 0 ? 'failed' : 'dead';
+    return work.call ? 'failed' : 'dead';
   }
 
   /** Tells the unit's batch and its caller that it has failed. */
-  private announce(unit: Unit, error: unknown): Promise<void> {
+  private async announce(unit: Unit, error: unknown): Promise<void> {
+    if (unit.refused) return;
     const { batches } = this.setup;
     const reason = this.reasonOf(error);
-    return this.persist(unit, async () => {
-      // The caller of a subroutine still has the part, and may try again.
-      await (unit.depth > 0 ? batches?.abandonSplits(unit) : batches?.failed(unit, reason));
+    await this.persist(unit, async () => {
+      await (unit.work.call ? this.passBack(unit, unit.work.call) : batches?.failed(unit, reason));
       const { path, message, caller } = unit;
       await caller?.answerError(this.setup.outputId({ path, step: 'reply', message }), error, reason);
     });
+  }
+
+  /** A subroutine's caller still has the part, and may call again. Only when it will not is a split given up. */
+  private async passBack(unit: Unit, call: Calling): Promise<void> {
+    const abandon = () => this.setup.batches?.abandonSplits(unit);
+    if (unit.batches.length < unit.work.batches.length) call.partHandedOn();
+    if (call.root) call.root.onEnd((failure) => (!failure || failure.final) && abandon());
+    else await abandon();
   }
 
   /** The error as text that may leave the process. */
@@ -313,6 +336,7 @@ export class Runner {
 
   private record(unit: Unit, outcome: Outcome, error: unknown): void {
     const { stage, observer } = this.setup;
+    unit.over = true;
     this.running.remove(unit, unit.slot);
     const seconds = (performance.now() - unit.startedAt) / 1000;
     const { work, isInput, step, message } = unit;
@@ -326,7 +350,7 @@ export class Runner {
         await (tries === 1 && firstTry ? firstTry : effect());
         return;
       } catch (error) {
-        if (!(error instanceof Unavailable) || this.stopped || unit.work.lost) throw error;
+        if (!(error instanceof Unavailable) || this.isOff(unit)) throw error;
         if (tries === 1)
           unit.context.log.warn(`Cannot settle it yet, and will keep trying: ${messageOf(error)}`);
         await this.interrupted.wait(SETTLE_PAUSE);

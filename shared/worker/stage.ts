@@ -5,10 +5,10 @@ import { derivedId } from '../core/ids.ts';
 import { once } from '../core/maybe-async.ts';
 import type { Poller } from '../core/poller.ts';
 import type { RouteDefinition } from '../core/steps.ts';
-import type { RunWork, SideQueue, Source } from '../core/work.ts';
+import type { RunWork, SideQueue, Source, Work } from '../core/work.ts';
 import { openSideQueue } from '../endpoints/queue/side-queue.ts';
 import type { EndpointServices } from '../endpoints/scheme.ts';
-import { openLender, openSource, openTarget, schemeOf } from '../endpoints/schemes.ts';
+import { checkDynamicUri, openLender, openSource, openTarget } from '../endpoints/schemes.ts';
 import { backlogCheck } from '../fleet/backlog.ts';
 import { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import type { Toolkit } from '../patterns/pattern.ts';
@@ -100,12 +100,17 @@ export class Stage {
 
   private runnerFor({ processor, isInput }: Feed): RunWork {
     const { instruments } = this.environment;
+    const unsettled = ({ id }: Work, error: unknown): void => {
+      const level = error instanceof Unavailable ? 'debug' : 'error';
+      this.log[level]({ messageId: id }, `It stays with its source, unsettled: ${messageOf(error)}`);
+    };
     return (work) => {
-      const running = this.runner?.run(instruments.work?.(work) ?? work, processor, isInput);
-      return running?.catch((error: unknown) => {
-        const level = error instanceof Unavailable ? 'debug' : 'error';
-        this.log[level]({ messageId: work.id }, `It stays with its source, unsettled: ${messageOf(error)}`);
-      });
+      try {
+        const running = this.runner?.run(instruments.work?.(work) ?? work, processor, isInput);
+        return running?.catch((error: unknown) => unsettled(work, error));
+      } catch (error) {
+        return unsettled(work, error);
+      }
     };
   }
 
@@ -135,9 +140,9 @@ export class Stage {
       retryDelays: handlers.delays,
       home: graph.queueReadBy(route)?.broker,
       partHeld: async (batches, wait) => this.batches?.held(batches, wait),
-      async failedInputs(concurrency) {
+      async failedInputs({ concurrency, timeout }) {
         const queue = await openSideQueue(
-          { step: 'from', kind: 'message', concurrency },
+          { step: 'from', kind: 'message', concurrency, timeout },
           undefined,
           services,
         );
@@ -174,10 +179,13 @@ export class Stage {
           return this.track(await (instruments.target?.(endpoint, purpose, open) ?? open()));
         },
         lender: (endpoint) => openLender(endpoint, services),
-        checkScheme(start) {
-          schemeOf({ scheme: start.replace(/:.*/s, '').toLowerCase(), label: `'${start}'` }, fleet);
-        },
-        sideQueue: (options) => openSideQueue(options, source.deadQueue, services),
+        checkDynamicUri: (start, options) => checkDynamicUri(start, options, fleet),
+        sideQueue: (options) =>
+          openSideQueue(
+            { concurrency: source.concurrency, timeout: source.timeout, ...options },
+            source.deadQueue,
+            services,
+          ),
         feed: (feeder, processor) => this.feeds.push({ source: feeder, processor }),
         run: (work, processor) => runner.run(work, processor),
         partHeld: (stack, wait) => services.partHeld(stack, wait),

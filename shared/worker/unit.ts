@@ -2,21 +2,19 @@ import type { BatchStack } from '../core/batch-stack.ts';
 import type { Clock } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
 import { formatDuration } from '../core/duration.ts';
-import { ignore, Timeout } from '../core/errors.ts';
-import type { EndHook, Exchange, UnitOfWork } from '../core/exchange.ts';
+import { type EndHook, EndHooks, type Ending, TOO_LATE } from '../core/end-hooks.ts';
+import { Timeout } from '../core/errors.ts';
+import type { Exchange, UnitOfWork } from '../core/exchange.ts';
 import { Lifeline, type Surroundings } from '../core/lifeline.ts';
-import type { MaybePromise } from '../core/maybe-async.ts';
 import { EMPTY, type Message } from '../core/message.ts';
 import { TaskGroup } from '../core/task-group.ts';
-import type { Caller, Work } from '../core/work.ts';
+import type { Caller, Holder, Work } from '../core/work.ts';
 
 /** What all the units of one stage share. */
 export interface StageScope extends Surroundings {
   readonly clock: Clock;
-  persist(unit: Unit, effect: () => MaybePromise<unknown>): Promise<void>;
+  persist(unit: Unit, effect: () => unknown): Promise<void>;
 }
-
-type Ending = Parameters<EndHook>[0];
 
 /** One run of one unit of work. */
 export class Unit extends Lifeline implements Exchange, UnitOfWork {
@@ -31,12 +29,16 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
   /** Its place among the runner's units. */
   slot = -1;
   answered = false;
+  /** Its caller has been told of its failure. */
+  refused = false;
+  /** The runner has done with it. */
+  over = false;
   input: Message | undefined;
+  /** Its waits, less the tasks that run beside its route. */
   private waits = 0;
   private held: TaskGroup | undefined;
   private heldFailedAt: string | undefined;
-  private hooks: Set<EndHook> | undefined;
-  private ending: { readonly failure: Ending } | undefined;
+  private hooks: EndHooks | undefined;
 
   /** `isInput`: it came from the route's own source. */
   constructor(
@@ -71,6 +73,10 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
     return this.work.depth ?? 0;
   }
 
+  get root(): Holder {
+    return this.work.call?.root ?? this;
+  }
+
   get timeout(): number {
     return this.work.timeout;
   }
@@ -101,8 +107,8 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
 
   /** A fresh run of the same work, for its handlers. What is left of this one can no longer touch it. */
   successor(): Unit {
-    const { message, step, batches, caller, encoded, startedAt, answered, input } = this;
-    const state = { message, step, batches, caller, encoded, startedAt, answered, input };
+    const { message, step, batches, caller, encoded, startedAt, answered, refused, input } = this;
+    const state = { message, step, batches, caller, encoded, startedAt, answered, refused, input };
     return Object.assign(new Unit(this.work, this.scope, this.isInput), state);
   }
 
@@ -111,37 +117,37 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
     task.catch(() => (this.heldFailedAt ??= step));
   }
 
-  /** Waits for all that it holds, and throws the first failure. */
+  /** Waits for all that it holds, and throws the first failure, once. */
   async joinHeld(): Promise<void> {
     const { held } = this;
     if (!held) return;
     try {
-      await this.watch(held.join());
+      await (held.size > 0 ? this.idleUntil(this.watch(held.join())) : held.join());
     } catch (error) {
       this.step = this.heldFailedAt ?? this.step;
       throw error;
+    } finally {
+      this.held = undefined;
     }
   }
 
   onEnd(hook: EndHook): () => void {
-    // Only what was given up, and has run on, comes this late.
-    if (this.ending) this.persist(() => hook(this.ending?.failure)).catch(ignore);
-    else (this.hooks ??= new Set()).add(hook);
-    return () => this.hooks?.delete(hook);
-  }
-
-  /** Calls each hook once. If one throws, those after it are left for the next call. */
-  async end(failure: Ending): Promise<void> {
-    if (failure) this.ending = { failure };
-    for (const hook of this.hooks ?? []) {
-      if (failure) this.hooks?.delete(hook);
-      await this.persist(() => hook(failure));
-      this.hooks?.delete(hook);
+    if (!this.hooks) {
+      this.hooks = new EndHooks((call) => this.persist(call));
+      if (this.over) void this.hooks.end(TOO_LATE);
     }
-    this.ending ??= { failure: { error: new Error('Its unit of work has ended') } };
+    return this.hooks.add(hook);
   }
 
-  persist(effect: () => MaybePromise<unknown>): Promise<void> {
+  /** A subroutine's success is only as good as its caller's, so its hooks wait for that. */
+  async end(failure: Ending): Promise<void> {
+    const hooks = (this.hooks ??= new EndHooks((call) => this.persist(call)));
+    const from = this.work.call?.from;
+    if (from && !failure && hooks.size > 0) from.onEnd((outcome) => hooks.end(outcome));
+    else await hooks.end(failure);
+  }
+
+  persist(effect: () => unknown): Promise<void> {
     return this.scope.persist(this, effect);
   }
 
@@ -150,11 +156,15 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
     return event.finally(() => this.waits--);
   }
 
-  /** Waits for the route, or until the unit is given up: by its timeout, its caller's deadline or a lost lease. */
-  watch(running: PromiseLike<unknown>): Promise<void> {
+  beside<T>(task: Promise<T>): Promise<T> {
+    this.waits--;
+    return task.finally(() => this.waits++);
+  }
+
+  /** Waits for the work, or until the unit is given up: by its timeout, the deadline or a lost lease. */
+  watch(running: PromiseLike<unknown>, deadline?: number): Promise<void> {
     const { clock } = this.scope;
     const { revoked, timeout } = this.work;
-    const deadline = this.caller?.address?.deadline;
     const limit = deadline === undefined ? timeout : Math.max(0, Math.min(timeout, deadline - clock.now()));
     const cancelTimer = clock.after(limit, () => {
       this.giveUp(new Timeout(`The route did not finish within ${formatDuration(limit)}`));

@@ -13,8 +13,8 @@ import { FleetGraph } from '../fleet/graph.ts';
 import type { Servers } from '../fleet/servers.ts';
 import { checkSettings } from '../fleet/settings-check.ts';
 import type { Environment, Instruments } from './environment.ts';
-import { maskedLog } from './masked-log.ts';
 import type { Observer } from './observer.ts';
+import { hideSecrets, maskedLog } from './secrets.ts';
 import { Stage } from './stage.ts';
 
 export interface WorkerOptions {
@@ -151,7 +151,7 @@ export class Worker {
         if (!this.stopping) await Promise.all(wave.map((stage) => stage.start()));
       }
     } catch (error) {
-      throw withoutSecrets(error, settings);
+      throw hideSecrets(error, settings);
     }
   }
 
@@ -185,15 +185,15 @@ export class Worker {
   private async drain(routes: readonly RouteDefinition[]): Promise<void> {
     const { graph, receivers } = this.environment;
     const local = routes.filter((route) => graph.fleet.localRoutes.includes(route));
-    for (const wave of [...graph.stopOrder(routes.filter((route) => !local.includes(route))), local]) {
+    const waves = [...graph.stopOrder(routes.filter((route) => !local.includes(route))), local];
+    for (const [at, wave] of waves.entries()) {
       await Promise.all(this.stagesOf(wave).map((stage) => stage.drain()));
-      if (this.stopping) await receivers.emptied();
+      // One that a later wave feeds would not be empty until that has stopped.
+      const stillFed = graph.withLocalRoutes(waves.slice(at + 1, -1).flat());
+      const quiet = [...graph.local.byName].flatMap(([name, route]) =>
+        stillFed.includes(route) ? [] : name,
+      );
+      if (this.stopping) await receivers.emptied(quiet);
     }
   }
-}
-
-/** A cause is left behind, since printing the error would print that too. */
-function withoutSecrets(error: unknown, settings: Settings): unknown {
-  if (!(error instanceof Error) || settings.mask(error.message) === error.message) return error;
-  return new ConfigError(settings.mask(error.message));
 }

@@ -123,12 +123,19 @@ describe("a fleet's settings", () => {
       const { stdout } = await drover([...args, FLEET]);
       expect(stdout.replace(/ {2,}/g, ' ')).toContain(
         [
-          ' --calls-per-second <value> For the whole fleet (default: "100")',
-          ' --folder <value> Where the test leaves its signs (required)',
-          ' --token-file <file> Opens nothing, read from this file',
+          ' --calls-per-second <value> For the whole fleet (default: "100", env: REPLICATED_CALLSPERSECOND)',
+          ' --folder <value> Where the test leaves its signs (required, env: REPLICATED_FOLDER)',
+          ' --token-file <file> Opens nothing, read from this file (env: REPLICATED_TOKEN)',
           ' --set broker=<value> Has the name of a flag',
         ].join('\n'),
       );
+    }
+  });
+
+  it('are not echoed when a flag is mistyped', async () => {
+    for (const flag of ['--tokn=hunter2', '--set=token:hunter2']) {
+      const { code, stderr } = await drover(['run', 'clock', FLEET, flag]);
+      expect([code, stderr]).toEqual([2, expect.not.stringContaining('hunter2')]);
     }
   });
 

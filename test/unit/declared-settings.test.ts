@@ -1,5 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { inspect } from 'node:util';
 import { fleet, Reject, resource, route, setting, simple, zip } from 'drover';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
@@ -23,6 +24,16 @@ describe('a declared setting', () => {
       { settings: [size, note] },
     );
     expect(await t.request('queue:in', 0)).toEqual([10, '10', null]);
+  });
+
+  it('is found by either spelling of its variable, and a near miss of its key is an error', async () => {
+    const camel = setting('pageSize', { help: 'Size', default: 1 });
+    const declared = fleet({ name: 'f', routes: [], settings: [camel] });
+    for (const name of ['F_PAGESIZE', 'F_PAGE_SIZE'])
+      expect((await loadSettings(declared, { env: { [name]: '2' } })).get(camel)).toBe('2');
+    await expect(started([start], { pagesize: '2' }, { settings: [camel] })).rejects.toThrow(
+      "no setting 'pagesize'. Did you mean 'pageSize'?",
+    );
   });
 
   it('is reported with every other that is missing or wrong', async () => {
@@ -84,7 +95,33 @@ describe('a secret', () => {
     const error: any = await started([start.uses(pool)], { token: secret }, { settings: [token] }).catch(
       (thrown: unknown) => thrown,
     );
-    expect([error.message, error.cause]).toEqual(["Stage 'r': No login with ***", undefined]);
+    expect(error.message).toBe("Stage 'r': No login with ***");
+    expect(inspect(error)).not.toContain('hunter');
+  });
+
+  it('is masked however a URL spells it, and in what a subroutine throws', async () => {
+    const odd = 'a b(c)!é/"+';
+    const spellings = [
+      new URLSearchParams({ t: odd }).toString().slice(2),
+      encodeURI(odd),
+      new URL(`https://a.test/?${odd}`).search.slice(1),
+    ];
+    const t = await started(
+      [
+        route('r')
+          .from('direct:r')
+          .tap(() => Promise.reject(new RangeError(spellings.join(' ')))),
+      ],
+      { token: odd },
+      { settings: [token] },
+    );
+    await expect(t.send('direct:r', 1)).rejects.toEqual(new RangeError('*** *** ***'));
+  });
+
+  it('cannot be empty', async () => {
+    await expect(started([start], { token: '' }, { settings: [token] })).rejects.toThrow(
+      "'token' has no value",
+    );
   });
 
   it('is read from a file, without its line end', async () => {
@@ -151,6 +188,9 @@ describe('settings files', () => {
   it.each([
     ['.env', 'a=1\nhunter2\n', 'line 2 is not of the form NAME=value'],
     ['.env', 'a="hunter2\n', 'line 1 is not of the form NAME=value, or lacks a closing quote'],
+    ['settings.yaml', 'a: 1\nb: *hunter2', 'line 2 has a * that names no anchor'],
+    ['settings.yaml', 'b: !hunter2', 'line 1 is not valid YAML'],
+    ['settings.yaml', 'b: "C:\\temp"', 'line 1 has a path in double quotes'],
     ['settings.properties', 'a=1\nb=C:\\temp\\new', 'line 2 has a single backslash'],
     ['settings.properties', 'b=hunter\\2', 'line 1 has a single backslash'],
     ['settings.properties', Buffer.from('a=1', 'utf16le'), 'UTF-16 with no byte-order mark'],

@@ -95,6 +95,7 @@ describe('startFleet', () => {
     await expect(startFleet(fleet({ name: 'app', routes: [] }), { env: {} })).rejects.toThrow(
       'No broker is set',
     );
+    await expect(embedded([], { stage: ['a'] } as any)).rejects.toThrow("Did you mean 'stages'?");
     await expect(connect({ broker: 'memory' })).rejects.toThrow('Use startFleet');
     await expect(
       (await embedded([])).send('queue:a', 1, { headers: { at: new Date() as any } }),
@@ -149,8 +150,10 @@ describe("a user's scheme", () => {
 
   it('hears of a message that a stop has left unsettled', async () => {
     const source = chat();
-    const app = await embedded([route('r').from('chat:a').tap(hang)], {}, source.schemes);
-    const refused = expect(source.deliver({ body: 1 })).rejects.toThrow(Unavailable);
+    const app = await embedded([route('r').from('chat:a?concurrency=1').tap(hang)], {}, source.schemes);
+    const refused = Promise.all(
+      [1, 2, 3].map((body) => expect(source.deliver({ body })).rejects.toThrow(Unavailable)),
+    );
     await app.stop(0);
     await refused;
     await expect(source.deliver({ body: 2 })).rejects.toThrow(Unavailable);

@@ -401,7 +401,7 @@ describe('circuitBreaker', () => {
       }),
     ]);
     const calls = async (count: number) => {
-      const results = [];
+      const results: any[] = [];
       for (const body of range(count)) results.push(await t.request('queue:in', body));
       return results.join();
     };

@@ -44,7 +44,7 @@ describe('a template', () => {
   it.each([
     ['${body.user.name}', 'Ada'],
     ['${body.lines[1].n}', 2],
-    ['${body.lines.length}', 2],
+    ['${body.lines.length} ${body.lines.size} ${body.lines[last].n} ${header.Region}', '2 2 2 eu'],
     ["${body['a b']}", 1],
     ['${body.größe}', 3],
     ['${ body?.user?.name }', 'Ada'],
@@ -77,6 +77,10 @@ describe('a template', () => {
     expect(() => template('${date:header.region:yyyy}', settings)(sample, scope)).toThrow(
       'header.region is not a date',
     );
+  });
+
+  it('rejects a day that does not exist', () => {
+    expect(() => template('${date:body}', settings)(withBody('2030-02-30'), scope)).toThrow('is not a date');
   });
 
   it('never evaluates a value', () => {
@@ -221,11 +225,11 @@ describe('a value in a URI', () => {
       fc.property(
         hostile.filter((text) => !/^\.+$/.test(text)),
         (body) => {
-          const location = located('file:out/${body}/in?name=${body}&ifExists={{odd}}', body);
+          const location = located('file:out/${body}/in?remember=${body}&ifExists={{odd}}', body);
           const [, folder = ''] = /^out\/([^/\\:\0.][^/\\:\0]*)\/in$/.exec(location.address()) ?? [];
           expect([location.scheme, decodeURIComponent(folder)]).toEqual(['file', body]);
-          expect(location.options()).toEqual({ name: body, ifExists: 'a&b=c?d' });
-          expect(location.written('name')).toBeUndefined();
+          expect(location.options()).toEqual({ remember: body, ifExists: 'a&b=c?d' });
+          expect(location.written('remember')).toBeUndefined();
         },
       ),
       SEEDED,
@@ -296,7 +300,7 @@ describe('in a route', () => {
         route('r')
           .from('queue:in')
           .filter('${body.n} > {{least}}')
-          .setHeader('plain', '${body.n}')
+          .setHeader('lone', '${body.n}')
           .setHeader('made', simple('n=${body.n}'))
           .log('Got ${body.n} on ${date:now:yyyy}')
           .choice((c) => c.when('${body.n} == 2', (b) => b.to('queue:two'))),
@@ -304,8 +308,23 @@ describe('in a route', () => {
       { least: '1' },
     );
     await t.feed('queue:in', { n: 1 }, { n: 2 }, { n: 3 });
-    expect(await t.messages('queue:two')).toMatchObject([{ headers: { plain: '${body.n}', made: 'n=2' } }]);
+    expect(await t.messages('queue:two')).toMatchObject([{ headers: { lone: 2, made: 'n=2' } }]);
     expect(t.logs.map(({ msg }) => msg)).toEqual(['Got 2 on 2030', 'Got 3 on 2030']);
+  });
+
+  it("make a send's key, and reject a key that lacks a value", async () => {
+    const t = await started([
+      route('r')
+        .from('queue:in')
+        .idempotent({ key: '${body.a}-${body.b}' })
+        .to('queue:out?key=${body.a}', { delay: '${body.b}s' }),
+    ]);
+    await t.feed('queue:in', { a: 1, b: 2 }, { a: 1 });
+    await t.clock.advance('2s');
+    expect([await t.messages('queue:out'), await t.errors('queue:in')]).toMatchObject([
+      [{ headers: { drover_key: '1' } }],
+      [expect.stringContaining('for ${body.b}')],
+    ]);
   });
 
   it('a mistake stops the start', async () => {

@@ -93,9 +93,11 @@ describe('recipientList', () => {
 
   it('sends to none if one is not allowed, or the list is absent', async () => {
     const t = await started([objects.recipientList('${body.to}', { allow })]);
-    await t.feed('queue:in', { to: 'queue:in.dead,log:x' }, {});
+    await t.feed('queue:in', { to: 'queue:a,log:x' }, { to: 'queue:a,queue:in.dead' }, {});
+    expect(await t.bodies('queue:a').catch(() => [])).toEqual([]);
     expect((await t.errors('queue:in')).sort()).toEqual([
       expect.stringContaining('"log:x" is not'),
+      expect.stringContaining("one of Drover's own queues"),
       expect.stringContaining('needs a list'),
     ]);
   });
@@ -358,7 +360,7 @@ describe('small steps', () => {
     await t.feed('queue:in', { name: '../b/c' }, {});
     expect([filesIn(out), await t.errors('queue:in')]).toEqual([
       [],
-      [expect.stringContaining("'..'"), expect.stringContaining('${body.name}')],
+      [expect.stringContaining('has a slash'), expect.stringContaining('${body.name}')],
     ]);
   });
 });
@@ -367,6 +369,7 @@ it.each<[string, () => any]>([
   ['must list what is allowed', () => objects.toD('${header.uri}')],
   ['must list what is allowed', () => objects.recipientList('${header.to}', {} as any)],
   ["unknown scheme 'qeue'. Did you mean 'queue'?", () => objects.toD('qeue:${id}')],
+  ["has no option 'dely'. Did you mean 'delay'?", () => objects.toD('queue:${id}?dely=1s')],
   ['must begin with a scheme', () => objects.toD('${id}', { allow: '*' })],
   ['Only toD and requestD take one', () => objects.to('queue:${id}')],
   ["'sticky' and the option 'by' go together", () => objects.loadBalance(['queue:a'], { policy: 'sticky' })],

@@ -42,7 +42,7 @@ describe('settings', () => {
     await expect(readSettingsFiles(folder, 'eu')).rejects.toThrow("The profile 'eu' has no file");
     writeFileSync(join(folder, 'settings.yaml'), 'password: hunter2\npassword: hunter3\n');
     await expect(readSettingsFiles(folder)).rejects.toThrow(
-      /settings\.yaml: Map keys must be unique at line 2, column 1$/,
+      /settings\.yaml: line 2 is not valid YAML \(duplicate key\)[a-zA-Z ,.]*$/,
     );
   });
 });

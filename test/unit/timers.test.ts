@@ -1,4 +1,5 @@
-import { route } from 'drover';
+import { fleet, route, type Tick } from 'drover';
+import { testFleet } from 'drover/testing';
 import { describe, expect, it } from 'vitest';
 import { failing, started } from '../support/basics.ts';
 
@@ -57,11 +58,26 @@ describe('cron:', () => {
   });
 
   it.each([
+    ['2030-03-31T00:59Z', ['2030-03-31T01:30:00.000Z']],
+    ['2030-10-27T00:29Z', ['2030-10-27T00:30:00.000Z']],
+  ])('ticks once on the day when the clocks change (%s)', async (now, times) => {
+    const routes = [
+      route('r').from('cron:c', { schedule: '30 2 * * *', timeZone: 'Europe/Paris' }).to('mock:ticks'),
+    ];
+    const t = testFleet(fleet({ name: 'f', routes }), { now, broker: 'memory' });
+    await t.start();
+    await t.clock.advance('90m');
+    expect(t.mock<Tick>('mock:ticks').bodies.map(({ at }) => at)).toEqual(times);
+    await t.stop();
+  });
+
+  it.each([
     ['cron:c', 'must be given'],
     ['cron:c?schedule=0 9 *', 'needs five fields'],
     ['cron:c?schedule=0 25 * * *', "the schedule '0 25 * * *' is wrong"],
     ['cron:c?schedule=0 0 30 2 *', 'is wrong'],
     ['cron:c?schedule=0 9 * * *&timeZone=Paris', "'Paris' is not a time zone"],
+    ['cron:c?schedule=0 0 12 %3F * 2', 'number the days of the week differently'],
     ['timer:t?periode=1s', "Did you mean 'period'?"],
   ])('%s stops the start', async (uri, problem) => {
     await expect(started([route('r').from(uri)])).rejects.toThrow(problem);

@@ -79,6 +79,8 @@ export class MemoryQueue {
     let turns = [...this.subscribers].map((subscriber) => ({ subscriber, left: subscriber.credit }));
     while ((turns = turns.filter(({ left }) => left > 0)).length > 0) {
       for (const turn of turns) {
+        // A delivery can end its own subscriber.
+        if (!this.subscribers.has(turn.subscriber)) return this.dispatchSoon();
         const stored = this.next();
         if (!stored) return;
         turn.left--;

@@ -33,6 +33,7 @@ export const fileScheme: Scheme = {
     return [addressOf(location), move, moveFailed];
   },
 
+  sendOptions: Object.keys(targetOptions.shape),
   source: openFolder,
   lender: openFolder,
 

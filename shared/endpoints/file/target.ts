@@ -3,7 +3,7 @@ import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import type { Context } from '../../core/context.ts';
 import type { Answer, Output } from '../../core/endpoint.ts';
 import type { Target } from '../../core/exchange.ts';
-import { ignore, invalid } from '../../core/errors.ts';
+import { codeOf, ignore, invalid } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { freshId } from '../../core/ids.ts';
@@ -43,7 +43,15 @@ export class FileTarget implements Target {
     return { body: await this.send(output, context), headers: EMPTY };
   }
 
-  async send(output: Output, context: Context): Promise<WrittenFile> {
+  send(output: Output, context: Context): Promise<WrittenFile> {
+    return this.write(output, context).catch((cause: unknown) => {
+      throw codeOf(cause) === 'ENAMETOOLONG'
+        ? invalid("A folder's name, or the whole path, is too long", cause)
+        : cause;
+    });
+  }
+
+  private async write(output: Output, context: Context): Promise<WrittenFile> {
     const { folder, codec } = this.writing;
     const receipt = join(this.work, output.id);
     const temporary = `${receipt}.${freshId()}.tmp`;
@@ -99,7 +107,9 @@ export class FileTarget implements Target {
       const [first] = relative(folder, path).split(sep);
       if (first && first !== '..' && first !== WORK_FOLDER) return path;
     }
-    throw invalid(`${JSON.stringify(String(name))} cannot name a file: it must be a path inside ${folder}`);
+    throw invalid(
+      `${JSON.stringify(String(name))} cannot name a file: it must be a path inside ${folder}, and not in ${WORK_FOLDER}`,
+    );
   }
 
   /** Removes old receipts, and what crashes have left. It goes by real time, as the files' times do. */

@@ -1,25 +1,39 @@
 import { z } from 'zod';
 import { NO_BATCHES } from '../../core/batch-stack.ts';
 import { type Clock, sleep, sleepUnless } from '../../core/clock.ts';
-import type { Answer, Output, Purpose } from '../../core/endpoint.ts';
+import type { Answer, Output } from '../../core/endpoint.ts';
 import { ConfigError, DroverError, ignore, Reject, Unavailable } from '../../core/errors.ts';
-import type { Exchange } from '../../core/exchange.ts';
+import type { Life } from '../../core/exchange.ts';
 import { deferred } from '../../core/maybe-async.ts';
 import { EMPTY } from '../../core/message.ts';
-import { parseOptions } from '../../core/options.ts';
-import { type Caller, DEFAULT_TIMEOUT, type Failure, type Work } from '../../core/work.ts';
+import { durationOption, parseOptions } from '../../core/options.ts';
+import {
+  type Caller,
+  type Calling,
+  DEFAULT_TIMEOUT,
+  type Failure,
+  type Holder,
+  type Work,
+} from '../../core/work.ts';
 import type { Scheme } from '../scheme.ts';
 import { localName } from '../uri.ts';
-import { Receiver } from './receivers.ts';
+import { type Call, Receiver } from './receivers.ts';
 
 const DEEPEST = 100;
 const noOptions = z.object({});
+const callOptions = z.object({
+  /** The default is that of the caller's own unit. */
+  timeout: durationOption().optional(),
+});
 
 /** One call of a subroutine, through all its attempts. Its caller still holds the message, so a failure is only passed back. */
-class Call implements Work, Caller {
+class CallWork implements Work, Caller, Calling {
   readonly kind = 'message';
   readonly keptIn = 'the care of its caller';
   readonly caller = this;
+  readonly call = this;
+  readonly ignoresResult;
+  readonly from;
   readonly answered = deferred<Answer>();
   readonly id;
   readonly headers;
@@ -38,22 +52,36 @@ class Call implements Work, Caller {
 
   constructor(
     private readonly output: Output,
-    readonly ignoresResult: boolean,
-    private readonly from: Exchange | undefined,
+    { purpose, from, timeout }: Call,
   ) {
+    this.from = from;
+    this.ignoresResult = purpose === 'to';
     ({ id: this.id, contentType: this.contentType, original: this.original } = output);
     ({ headers: this.headers, properties: this.properties } = output.message);
     this.batches = output.batches ?? NO_BATCHES;
-    this.timeout = from?.unit.timeout ?? DEFAULT_TIMEOUT;
+    this.timeout = timeout ?? from?.unit.timeout ?? DEFAULT_TIMEOUT;
     this.depth = (from?.unit.depth ?? 0) + 1;
   }
 
+  get root(): Holder | undefined {
+    return this.from?.unit.root;
+  }
+
   get revoked(): AbortSignal | undefined {
-    return this.from?.context.signal;
+    return this.life?.context.signal;
   }
 
   get lost(): boolean {
-    return this.from?.live === false;
+    return this.life?.live === false;
+  }
+
+  /** Once it has answered, only its taps are left, which outlive the caller's block. */
+  private get life(): Life | undefined {
+    return this.succeeded ? this.from?.unit : this.from;
+  }
+
+  partHandedOn(): void {
+    if (this.from) this.from.batches = NO_BATCHES;
   }
 
   body(): unknown {
@@ -114,8 +142,9 @@ class DirectSource extends Receiver {
   }
 
   /** A route goes on at the answer. The subroutine's wire taps hold up only that route's acknowledgement. */
-  async receive(output: Output, purpose: Purpose, from: Exchange | undefined): Promise<Answer> {
-    const call = new Call(output, purpose === 'to', from);
+  async receive(output: Output, asked: Call): Promise<Answer> {
+    const { from } = asked;
+    const call = new CallWork(output, asked);
     if (call.depth > DEEPEST)
       throw new Reject(`Subroutines may call each other ${DEEPEST} deep at most`, {
         code: 'DROVER_TOO_LARGE',
@@ -123,11 +152,13 @@ class DirectSource extends Receiver {
     const over = this.attend(call);
     this.tasks.add(over.catch(ignore));
     if (!from) return (await Promise.all([call.answered.promise, over]))[0];
-    from.hold(from.step, over);
-    return from.unit.idleUntil(call.answered.promise);
+    const { step } = from;
+    const answer = await from.unit.idleUntil(call.answered.promise);
+    from.hold(step, over);
+    return answer;
   }
 
-  private async attend(call: Call): Promise<void> {
+  private async attend(call: CallWork): Promise<void> {
     do {
       call.retryAfter = undefined;
       await this.intake?.run(call);
@@ -135,7 +166,7 @@ class DirectSource extends Receiver {
     if (call.lateFailure) throw call.lateFailure;
   }
 
-  private async waitedForRetry({ retryAfter, revoked }: Call): Promise<boolean> {
+  private async waitedForRetry({ retryAfter, revoked }: CallWork): Promise<boolean> {
     if (retryAfter === undefined) return false;
     await (revoked
       ? sleepUnless(this.clock, retryAfter, revoked).catch(ignore)
@@ -152,8 +183,8 @@ export const directScheme: Scheme = {
   },
 
   target(location, { receivers }, _, purpose) {
-    parseOptions(noOptions, location.options(), location.label);
+    const { timeout } = parseOptions(callOptions, location.options(), location.label);
     if (purpose === 'forward') throw new ConfigError(`${location.label} is a subroutine. Use request`);
-    return receivers.targetFor(localName(location), purpose);
+    return receivers.targetFor(localName(location), purpose, timeout);
   },
 };

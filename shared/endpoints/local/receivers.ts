@@ -5,6 +5,13 @@ import { suggest } from '../../core/options.ts';
 import { TaskGroup } from '../../core/task-group.ts';
 import type { Intake, Source } from '../../core/work.ts';
 
+export interface Call {
+  readonly purpose: Purpose;
+  /** Absent when the sender is outside any route. */
+  readonly from: Exchange | undefined;
+  readonly timeout: number | undefined;
+}
+
 /** The source of a route that is called from inside the process. It takes calls for as long as the process runs. */
 export abstract class Receiver implements Source {
   abstract readonly concurrency: number;
@@ -30,7 +37,7 @@ export abstract class Receiver implements Source {
     return this.tasks.join();
   }
 
-  abstract receive(output: Output, purpose: Purpose, from: Exchange | undefined): Promise<Answer>;
+  abstract receive(output: Output, call: Call): Promise<Answer>;
 }
 
 /** The `direct:` and `seda:` routes of one process. */
@@ -46,21 +53,21 @@ export class Receivers {
   }
 
   /** The route is looked up at each call, so routes may call each other in any order. */
-  targetFor(name: string, purpose: Purpose): Target {
+  targetFor(name: string, purpose: Purpose, timeout?: number): Target {
     if (!this.known.includes(name))
       throw new ConfigError(`No route of the fleet reads '${name}'. ${suggest(name, this.known)}`);
     const call = async (output: Output, _: unknown, from?: Exchange): Promise<Answer> => {
       const receiver = this.open.get(name);
       if (!receiver?.ready)
         throw new ConfigError(`The route that reads '${name}' does not run in this process`);
-      return receiver.receive(output, purpose, from);
+      return receiver.receive(output, { purpose, from, timeout });
     };
     return { send: call, request: call };
   }
 
-  /** Resolves when none has work, though each may give another more. */
-  async emptied(): Promise<void> {
-    const all = [...this.open.values()];
+  /** Resolves when none of these has work, though each may give another more. */
+  async emptied(names: readonly string[]): Promise<void> {
+    const all = names.flatMap((name) => this.open.get(name) ?? []);
     while (!all.every(({ empty }) => empty)) await Promise.all(all.map((receiver) => receiver.stop()));
   }
 }

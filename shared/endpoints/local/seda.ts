@@ -1,16 +1,17 @@
+import { inspect } from 'node:util';
 import { z } from 'zod';
 import { type Clock, within } from '../../core/clock.ts';
 import type { Answer, Output } from '../../core/endpoint.ts';
-import { ConfigError, Unavailable } from '../../core/errors.ts';
-import type { Exchange } from '../../core/exchange.ts';
+import { ConfigError, Reject, Unavailable } from '../../core/errors.ts';
 import { EMPTY } from '../../core/message.ts';
 import { durationOption, numberOption, parseOptions } from '../../core/options.ts';
 import { Semaphore } from '../../core/semaphore.ts';
 import { SideWork } from '../../core/side-work.ts';
-import { DEFAULT_TIMEOUT, type SideQueue } from '../../core/work.ts';
+import { copyOf } from '../../core/values.ts';
+import { DEFAULT_TIMEOUT, type Failure, type SideQueue } from '../../core/work.ts';
 import type { Scheme } from '../scheme.ts';
 import { localName } from '../uri.ts';
-import { Receiver } from './receivers.ts';
+import { type Call, Receiver } from './receivers.ts';
 
 const sedaOptions = z.object({
   /** How many messages it holds, those that are running included. Then a sender waits. */
@@ -23,15 +24,39 @@ const sedaOptions = z.object({
 
 const LONGEST_WAIT_FOR_ROOM = 30_000;
 
+/** It is nowhere else, so what cannot be stored as it is, is kept as a description. */
 class SedaWork extends SideWork {
   /** A stop that cannot wait for it leaves it with the broker. */
   override release(): Promise<void> {
-    return this.postpone(0, this.attempt);
+    return this.postpone(0, this.attempt).catch((error: unknown) => {
+      const failure = {
+        stage: '',
+        step: 'from',
+        error: 'The worker stopped',
+        code: 'DROVER_STOPPED',
+        attempts: 0,
+      };
+      return this.buryDescription(error, failure);
+    });
+  }
+
+  override bury(failure: Failure, announce: () => Promise<void>): Promise<void> {
+    return super.bury(failure, announce).catch((error: unknown) => this.buryDescription(error, failure));
+  }
+
+  private buryDescription(problem: unknown, failure: Failure): Promise<void> {
+    if (!(problem instanceof Reject)) throw problem;
+    const message = { ...this.message, headers: EMPTY, body: inspect(this.message, { depth: 6 }) };
+    return this.queue.bury(
+      { id: this.id, message },
+      { ...failure, error: `${failure.error}. ${problem.message}` },
+    );
   }
 }
 
 class SedaSource extends Receiver {
   readonly concurrency: number;
+  readonly timeout: number;
   private readonly room: Semaphore;
 
   constructor(
@@ -41,11 +66,11 @@ class SedaSource extends Receiver {
     private readonly clock: Clock,
   ) {
     super(name);
-    this.concurrency = options.concurrency;
+    ({ concurrency: this.concurrency, timeout: this.timeout } = options);
     this.room = new Semaphore(options.size);
   }
 
-  async receive({ id, message }: Output, _: unknown, from: Exchange | undefined): Promise<Answer> {
+  async receive({ id, message }: Output, { from }: Call): Promise<Answer> {
     const free = (): void => this.room.release();
     const full = this.room.acquire();
     const waiting = full && within(this.clock, LONGEST_WAIT_FOR_ROOM, full);
@@ -54,7 +79,7 @@ class SedaSource extends Receiver {
       throw new Unavailable(`'${this.name}' is full, with ${this.options.size} messages`);
     }
     const holder = { live: true, timeout: this.options.timeout };
-    const work = new SedaWork('message', { ...message, id }, this.queue, holder);
+    const work = new SedaWork('message', { ...message, id, body: copyOf(message.body) }, this.queue, holder);
     this.tasks.add(
       Promise.resolve().then(() => this.intake?.run(work)),
       free,
@@ -67,7 +92,7 @@ class SedaSource extends Receiver {
 export const sedaScheme: Scheme = {
   async source(location, services) {
     const options = parseOptions(sedaOptions, location.options(), location.label);
-    const queue = await services.failedInputs(options.concurrency);
+    const queue = await services.failedInputs(options);
     return services.receivers.add(new SedaSource(localName(location), options, queue, services.clock));
   },
 

@@ -7,7 +7,7 @@ import type { Settings } from '../../core/settings.ts';
 import type { EndpointServices, Scheme } from '../scheme.ts';
 import type { Location } from '../uri.ts';
 import { deadQueueOf } from './names.ts';
-import { sourceOptions } from './options.ts';
+import { sourceOptions, targetOptions } from './options.ts';
 import { readBy, sentTo } from './places.ts';
 import { checkSending, readSending } from './postage.ts';
 import { QueueSource } from './source.ts';
@@ -47,6 +47,7 @@ async function readingOf(
 /** Queues and topics, on the fleet's broker or a named one. */
 export const queueScheme: Scheme = {
   places: { sentTo, readBy },
+  sendOptions: Object.keys(targetOptions.shape),
 
   source: async (location, services, endpoint) =>
     new QueueSource(await readingOf(location, services, endpoint), services),
@@ -66,7 +67,7 @@ export const queueScheme: Scheme = {
 
   async target(location, services, endpoint, purpose) {
     const { label } = location;
-    const sending = readSending(location);
+    const sending = readSending(location, services.settings);
     const { broker: name, destination } = sentTo(location, services.fleet);
     const codecs = await codecsOf(endpoint, services.settings);
 

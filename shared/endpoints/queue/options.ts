@@ -67,7 +67,8 @@ export const targetOptions = z.object({
   timeout: durationOption().default(20_000),
 });
 
-type PerMessage<Body, Value> = Value | Placeholder | Callback<Body, Value | null | undefined>;
+type PerMessage<Body, Value> =
+  Value | Placeholder | `${string}\${${string}}${string}` | Callback<Body, Value | null | undefined>;
 
 export type QueueOptions = z.input<typeof queueOptions>;
 

@@ -15,6 +15,8 @@ import { HEADER } from '../../core/headers.ts';
 import type { MaybePromise } from '../../core/maybe-async.ts';
 import type { Message } from '../../core/message.ts';
 import { parseOptions } from '../../core/options.ts';
+import type { Settings } from '../../core/settings.ts';
+import { strictTemplate } from '../../expressions/template.ts';
 import type { Location } from '../uri.ts';
 import { messageOptions, targetOptions } from './options.ts';
 
@@ -35,8 +37,12 @@ export interface Sending {
 const NAMES = Object.keys(messageOptions.shape) as Name[];
 
 /** Checks a target's options: values now, and the results of callbacks as they come. */
-export function readSending(location: Location): Sending {
+export function readSending(location: Location, settings: Settings): Sending {
   const given = location.options();
+  for (const name of NAMES) {
+    const written = location.written(name);
+    if (written?.match(/\$\{(?!\{)/)) given[name] = strictTemplate(written, settings);
+  }
   const computed = NAMES.filter((name) => typeof given[name] === 'function');
   const values = Object.entries(given).filter(([name]) => !computed.includes(name as Name));
   const { timeout, ...fixed } = parseOptions(targetOptions, Object.fromEntries(values), location.label);
@@ -45,6 +51,7 @@ export function readSending(location: Location): Sending {
     const results: Partial<Record<Name, unknown>> = {};
     for (const name of computed)
       results[name] = (await (given[name] as Callback<unknown, unknown>)(message, context)) ?? undefined;
+    if (typeof results.key === 'number') results.key = String(results.key);
     try {
       return { ...fixed, ...parseOptions(messageOptions, results, location.label) };
     } catch (error) {

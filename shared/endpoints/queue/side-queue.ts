@@ -7,9 +7,12 @@ import { deadQueueOf, queueName, sideQueueOf } from './names.ts';
 import { QueueSource } from './source.ts';
 import { deadCopy, retryCopy, toWire } from './wire.ts';
 
+/** For a subroutine, whose own source has no limit. */
+const USUAL_CONCURRENCY = 250;
+
 /** One step's own queue. Its dead letters join those of the stage's source, if that has a queue for them. */
 export async function openSideQueue(
-  { step, kind, concurrency, delays }: SideQueueOptions,
+  { step, kind, concurrency: wanted = Infinity, timeout = DEFAULT_TIMEOUT, delays }: SideQueueOptions,
   deadQueue: string | undefined,
   services: EndpointServices,
 ): Promise<SideQueue> {
@@ -21,11 +24,12 @@ export async function openSideQueue(
     requireCapability(broker, 'delay', 'A delay that may be long');
     await broker.declare(queue, { delay: 1 });
   }
+  const concurrency = wanted < Infinity ? wanted : USUAL_CONCURRENCY;
   const encode = (output: Output) =>
     toWire(output, output.message.body instanceof Uint8Array ? undefined : packedCodec);
 
   return {
-    source: new QueueSource({ kind, broker, queue, dead, concurrency, timeout: DEFAULT_TIMEOUT }, services),
+    source: new QueueSource({ kind, broker, queue, dead, concurrency, timeout }, services),
     deadQueue: dead.name,
     async postpone(output, delay, attempt) {
       await broker.send(queue, retryCopy(await encode(output), attempt), { retryAfter: delay || undefined });

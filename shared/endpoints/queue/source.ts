@@ -47,6 +47,10 @@ export class QueueSource implements Source {
     this.stopping = new Bell(services.clock);
   }
 
+  get timeout(): number {
+    return this.reading.timeout;
+  }
+
   get ready(): boolean {
     return this.consumer?.active === true;
   }

@@ -93,6 +93,8 @@ export const cronScheme: Scheme = {
       // The parser would fill in the fields that are missing, and tick far more often than was meant.
       if (!/^(@\w+|\S+(\s+\S+){4,5})$/.test(schedule))
         throw new Error('it needs five fields, or six with seconds first');
+      if (/\?.*(^|[\s,-])\d\S*$/.test(schedule) && !/\?$/.test(schedule))
+        throw new Error('Quartz and cron number the days of the week differently. Name them, as in MON-FRI');
       first = after(services.clock.now());
     } catch (error) {
       throw new ConfigError(`${label}: the schedule '${schedule}' is wrong: ${messageOf(error)}`);

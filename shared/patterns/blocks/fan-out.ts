@@ -45,7 +45,7 @@ export class FanOut {
     const { exchange, results } = this;
     const { step, timeout, merge, clock } = this.setup;
     if (Array.isArray(legs) && merge) results.push(...legs.map(() => undefined));
-    const all = this.runAll(legs);
+    const all = exchange.unit.idleUntil(this.runAll(legs));
     if (timeout === undefined) await all;
     else if (!(await within(clock, timeout, all))) this.cutShort(timeout, all);
 
@@ -77,7 +77,7 @@ export class FanOut {
   private async runLeg([fork, block]: Leg, position: number): Promise<void> {
     this.running.add(fork);
     try {
-      await fork.run(block);
+      await fork.unit.beside(fork.run(block));
       if (this.setup.merge) this.results[position] = fork.result;
     } catch (error) {
       // A failure that may pass goes before a rejection, so that the legs which can succeed get their retries.

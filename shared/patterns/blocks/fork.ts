@@ -1,9 +1,13 @@
 import { type BatchStack, NO_BATCHES } from '../../core/batch-stack.ts';
 import type { Logger } from '../../core/context.ts';
+import { type EndHook, EndHooks } from '../../core/end-hooks.ts';
 import type { Original } from '../../core/endpoint.ts';
+import { messageOf } from '../../core/errors.ts';
 import type { Exchange, Life, Processor } from '../../core/exchange.ts';
 import { Lifeline } from '../../core/lifeline.ts';
-import type { Message } from '../../core/message.ts';
+import { type Message, withBody } from '../../core/message.ts';
+import type { Step } from '../../core/steps.ts';
+import { copyOf } from '../../core/values.ts';
 import type { Caller } from '../../core/work.ts';
 
 /** A copy of an exchange for one block to work on. What it does reaches its parent only as the pattern decides. */
@@ -17,16 +21,18 @@ export class Fork extends Lifeline implements Exchange {
   encoded: Exchange['encoded'];
   /** If it is set, it collects what the block leaves running. */
   held: Promise<unknown>[] | undefined;
-  private readonly first: { readonly body: unknown; readonly original: Original | undefined };
+  private first: { readonly body: unknown; readonly original: Original | undefined };
+  private hooks: EndHooks | undefined;
+  private leaveOwner: (() => void) | undefined;
   private hasPart = false;
   private hasCaller = false;
 
   constructor(
     private readonly parent: Exchange,
     public message: Message = parent.message,
-    outer: Life = parent,
+    private readonly owner: Life = parent,
   ) {
-    super(parent.context, outer);
+    super(parent.context, owner);
     ({ unit: this.unit, step: this.step, path: this.path, encoded: this.encoded } = parent);
     this.first = { body: parent.message.body, original: parent.original };
   }
@@ -49,11 +55,38 @@ export class Fork extends Lifeline implements Exchange {
     this.parent.hold(step, task);
   }
 
+  /** Its hooks are its owner's too, for as long as it has any. */
+  onEnd(hook: EndHook): () => void {
+    const hooks = this.ownHooks();
+    const withdraw = hooks.add(hook);
+    if (hooks.size > 0) this.leaveOwner ??= this.owner.onEnd((failure) => hooks.end(failure));
+    return () => {
+      withdraw();
+      if (hooks.size > 0) return;
+      this.leaveOwner?.();
+      this.leaveOwner = undefined;
+    };
+  }
+
+  /** Gives the block a body of its own, if it has callbacks that could change one. */
+  apart(steps: readonly Step[]): this {
+    const { message, original } = this;
+    if (message.body instanceof Uint8Array || steps.every(({ kind }) => kind === 'to')) return this;
+    this.message = withBody(message, copyOf(message.body));
+    this.first = { body: this.message.body, original };
+    return this;
+  }
+
   /** Lets the block hand on the parent's part. */
-  withPart(): this {
-    this.batches = this.parent.batches;
+  withPart(batches = this.parent.batches): this {
+    this.batches = batches;
     this.hasPart = true;
     return this;
+  }
+
+  /** Runs the block for a parent that does not wait for it, and whose step is left alone. */
+  async runBeside(block: Processor): Promise<void> {
+    await block(this);
   }
 
   /** Runs the block, or until the fork is given up. The parent's message stays as it was. */
@@ -65,6 +98,12 @@ export class Fork extends Lifeline implements Exchange {
       if (running) await this.until(running);
     } catch (error) {
       if (this.live || parent.live) parent.step = this.step;
+      await this.ownHooks()
+        .end({ error })
+        .catch((cause: unknown) => {
+          this.context.log.warn(`Cannot give back what a block held: ${messageOf(cause)}`);
+        });
+      this.leaveOwner?.();
       throw error;
     } finally {
       if (this.hasPart && this.batches.length === 0) parent.batches = NO_BATCHES;
@@ -73,12 +112,16 @@ export class Fork extends Lifeline implements Exchange {
   }
 
   /** Runs the block in the parent's place. If it fails, the parent's message is as it was before. */
-  async runInPlace(block: Processor): Promise<void> {
+  async runInPlace(block: Processor, batches?: BatchStack): Promise<void> {
     const { parent } = this;
     this.caller = parent.caller;
     this.hasCaller = true;
-    await this.withPart().run(block);
+    await this.withPart(batches).run(block);
     parent.assertLive();
     ({ message: parent.message, ended: parent.ended, encoded: parent.encoded } = this);
+  }
+
+  private ownHooks(): EndHooks {
+    return (this.hooks ??= new EndHooks((call) => this.unit.persist(call)));
   }
 }

@@ -36,7 +36,7 @@ export const circuitBreaker: Pattern<'circuitBreaker'> = async (step, next, tool
     const report = breaker.admit();
     if (!report) throw new CircuitOpen(id);
     // A call that hangs until its unit times out must not keep its place among the trials.
-    const forget = exchange.unit.onEnd(() => report(true));
+    const forget = exchange.onEnd(() => report(true));
     try {
       await (timeout
         ? runWithin(exchange, block, timeout, tools.clock)

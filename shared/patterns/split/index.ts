@@ -7,6 +7,7 @@ import { numberOption, parseOptions } from '../../core/options.ts';
 import { Semaphore } from '../../core/semaphore.ts';
 import { SideWork } from '../../core/side-work.ts';
 import { TaskGroup } from '../../core/task-group.ts';
+import { entryOf } from '../../core/values.ts';
 import { afterCallback, type Pattern, STEPS_PER_TURN } from '../pattern.ts';
 import { BatchProgress } from './batch-progress.ts';
 import { chunkOption, type Parts, partsOf } from './parts.ts';
@@ -32,7 +33,8 @@ export const split: Pattern<'split'> = async ({ id, callback, batch: name, optio
   const queue = await tools.sideQueue({ step: id, kind: 'part', concurrency });
   tools.feed(queue.source, next);
   // Shared by all the inputs, and a part is read only when a slot is about to be its own: that is the back-pressure.
-  const slots = new Semaphore(concurrency);
+  // Each depth of recursion has its own, or parts would hold the slots that their own parts wait for.
+  const slotsByDepth = new Map<number, Semaphore>();
 
   async function runParts(exchange: Exchange, values: Parts): Promise<void> {
     const openBatch = async () =>
@@ -41,10 +43,12 @@ export const split: Pattern<'split'> = async ({ id, callback, batch: name, optio
     const { headers, properties } = message;
     const holder = {
       timeout: unit.timeout,
+      depth: unit.depth,
       get live() {
         return exchange.live;
       },
     };
+    const slots = entryOf(slotsByDepth, unit.depth, () => new Semaphore(concurrency));
     const running = new TaskGroup();
     let batch: BatchProgress | undefined;
     let size = 0;

@@ -63,7 +63,7 @@ function limitConcurrency(setup: TurnstileSetup, onward: Gate, { clock, log }: T
     turnstile.pass(key, exchange, async (permit) => {
       // A step that hangs must not keep its place once its unit has been given up.
       const over = deferred();
-      const forget = exchange.unit.onEnd(() => over.resolve());
+      const forget = exchange.onEnd(() => over.resolve());
       const renew = () => permits.hold(key, [permit], lease).then(() => true);
       try {
         await holdLease({ clock, log, duration: lease }, renew, () =>

@@ -1,5 +1,5 @@
 import { Bell, type Clock } from '../../core/clock.ts';
-import { DroverError, ignore } from '../../core/errors.ts';
+import { DroverError, ignore, Unavailable } from '../../core/errors.ts';
 import type { Exchange } from '../../core/exchange.ts';
 import { Fifo } from '../../core/fifo.ts';
 import { freshId } from '../../core/ids.ts';
@@ -22,6 +22,8 @@ export interface TurnstileSetup {
 
 interface Waiter {
   readonly exchange: Exchange;
+  /** It then goes back to its source, or its unit would time out and use up an attempt. */
+  readonly leavesAt: number;
   go(permit: string): void;
   fail(error: unknown): void;
 }
@@ -65,7 +67,12 @@ export class Turnstile {
       };
       const known = this.lines.get(key);
       const line = known ?? { waiters: new Fifo<Waiter>(), freed: new Bell(this.setup.clock) };
-      line.waiters.push({ exchange, go: begin, fail });
+      line.waiters.push({
+        exchange,
+        leavesAt: this.setup.clock.now() + exchange.unit.timeout / 2,
+        go: begin,
+        fail,
+      });
       if (known) return;
       this.lines.set(key, line);
       void this.serve(key, line);
@@ -84,7 +91,7 @@ export class Turnstile {
     const longestPause = period === undefined ? ASK_EVERY : Math.min(period, LONGEST_PAUSE);
     let servedAt = clock.now();
     try {
-      for (let first; (first = firstLive(line));) {
+      for (let first; (first = firstLive(line, clock.now()));) {
         const wanted = line.waiters.length;
         const starved = clock.now() - servedAt >= STARVED_AFTER ? this.name : undefined;
         const { granted, wait } = await this.admit(key, line, {
@@ -118,7 +125,7 @@ export class Turnstile {
     const usable = clock.now() - askedAt < lease / 2;
     const [used, spare]: [string[], string[]] = [[], []];
     for (let number = 1; number <= answer.granted; number++) {
-      const waiter = usable && firstLive(line) ? line.waiters.shift() : undefined;
+      const waiter = usable && firstLive(line, clock.now()) ? line.waiters.shift() : undefined;
       waiter?.go(`${token}:${number}`);
       (waiter ? used : spare).push(`${token}:${number}`);
     }
@@ -129,11 +136,13 @@ export class Turnstile {
   }
 }
 
-/** Those before it have been given up, and leave the line. */
-function firstLive({ waiters }: Line): Waiter | undefined {
+/** Those before it have been given up or have waited too long, and leave the line. */
+function firstLive({ waiters }: Line, now: number): Waiter | undefined {
   for (let waiter; (waiter = waiters.shift());) {
     try {
       waiter.exchange.assertLive();
+      if (now >= waiter.leavesAt)
+        throw new Unavailable('It has waited long at a throttle', { code: 'DROVER_BUSY' });
       waiters.unshift(waiter);
       return waiter;
     } catch (error) {

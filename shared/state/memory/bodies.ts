@@ -17,7 +17,8 @@ export function memoryBody(all: Expiring<Chunks>, id: string): StoredBody {
     },
     seal(draft, count, sealedWith, keep) {
       const { chunks } = draftOf(draft);
-      if (!all.get(id) && chunks.size === count) all.set(id, { chunks, label: sealedWith }, keep);
+      const body = all.get(id) ?? (chunks.size === count ? { chunks, label: sealedWith } : undefined);
+      if (body) all.set(id, body, keep);
       all.delete(`${id}:${draft}`);
       return label();
     },

@@ -6,13 +6,14 @@ import type { Exchange, Target } from '../../core/exchange.ts';
 import { openCodec } from '../../core/format.ts';
 import { once } from '../../core/maybe-async.ts';
 import { EMPTY } from '../../core/message.ts';
+import { copyOf } from '../../core/values.ts';
 import { decodeBody, encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
 import type { Surroundings } from '../message-test.ts';
 import { labelOf, type Spelling, type UriPattern } from '../uri-match.ts';
 import { Mock } from './mock.ts';
-import { type Received, Recorder } from './recorder.ts';
-import { copyOf, snapshotOf } from './snapshot.ts';
+import { type Received, type Recorder } from './recorder.ts';
+import { snapshotOf } from './snapshot.ts';
 
 export interface WatchOptions {
   /**
@@ -22,9 +23,9 @@ export interface WatchOptions {
   readonly repeats?: 'record' | 'ignore';
 }
 
-interface Watch extends WatchOptions {
+interface Watch<Kind extends Recorder = Recorder> extends WatchOptions {
   readonly pattern: UriPattern;
-  readonly recorder: Recorder;
+  readonly recorder: Kind;
   calls: number;
 }
 
@@ -51,7 +52,11 @@ export class Interceptor {
   constructor(private readonly setup: InterceptorSetup) {}
 
   /** The same one for every spelling of a pattern. */
-  watch(kind: 'mock' | 'spy', pattern: UriPattern, options: WatchOptions = {}): Recorder {
+  watch<Kind extends Recorder>(
+    Kind: new (label: string, surroundings: Surroundings) => Kind,
+    pattern: UriPattern,
+    options: WatchOptions = {},
+  ): Kind {
     const identityOf = (each: UriPattern): string => {
       try {
         return this.setup.spelling().identityOf(each);
@@ -61,13 +66,12 @@ export class Interceptor {
       }
     };
     const known = this.watches.find(
-      (each) =>
-        each.recorder instanceof Mock === (kind === 'mock') &&
-        identityOf(each.pattern) === identityOf(pattern),
+      (each): each is Watch<Kind> =>
+        each.recorder.constructor === Kind && identityOf(each.pattern) === identityOf(pattern),
     );
     if (known) return Object.assign(known, options).recorder;
-    const recorder = new (kind === 'mock' ? Mock : Recorder)(
-      `The ${kind} of ${labelOf(pattern)}`,
+    const recorder = new Kind(
+      `The ${Kind.name === Mock.name ? 'mock' : 'spy'} of ${labelOf(pattern)}`,
       this.setup,
     );
     this.watches.push({ ...options, pattern, recorder, calls: 0 });
@@ -77,7 +81,7 @@ export class Interceptor {
   /** A real endpoint is opened, and so checked, unless a mock stands in for it. */
   async target(endpoint: Endpoint, purpose: Purpose, open: () => Promise<Target>): Promise<Target> {
     const uri = this.setup.spelling().nameOf(endpoint);
-    if (uri.startsWith('mock:') && !this.mockOf(endpoint)) this.watch('mock', uri);
+    if (uri.startsWith('mock:') && !this.mockOf(endpoint)) this.watch(Mock, uri);
     let opened: Promise<Target> | undefined;
     const real = once(() => (opened = open()));
     if (!this.mockOf(endpoint)) await real();
@@ -114,8 +118,8 @@ export class Interceptor {
   }
 
   /** Of several, the last to be made, so that a test can be more exact than its set-up. */
-  private mockOf(endpoint: Endpoint): Watch | undefined {
-    return this.watchesOf(endpoint).findLast(({ recorder }) => recorder instanceof Mock);
+  private mockOf(endpoint: Endpoint): Watch<Mock> | undefined {
+    return this.watchesOf(endpoint).findLast((watch): watch is Watch<Mock> => watch.recorder instanceof Mock);
   }
 
   private record({ recorder, repeats }: Watch, message: Received<unknown>): void {
@@ -126,12 +130,12 @@ export class Interceptor {
   }
 
   private async standIn(
-    watch: Watch,
+    watch: Watch<Mock>,
     { endpoint, uri, purpose, output }: { endpoint: Endpoint; uri: string; purpose: Purpose; output: Output },
     from: Exchange,
   ): Promise<Answer> {
     const { context } = from;
-    const mock = watch.recorder as Mock;
+    const mock = watch.recorder;
     const call = ++watch.calls;
     const { format, replyFormat } = endpoint;
     const message = { ...output.message, id: output.id };

@@ -12,6 +12,11 @@ export interface ReplyOptions {
   readonly after?: Duration;
 }
 
+/** Not `unknown`, which would swallow the callback's types. */
+type Value<Result> = unknown extends Result
+  ? string | number | bigint | boolean | object | null | undefined
+  : Result;
+
 export interface Reply extends Omit<ReplyOptions, 'after'> {
   readonly value: unknown;
   readonly after: number;
@@ -22,8 +27,10 @@ export class Mock<Body = unknown, Result = unknown> extends Recorder<Body> {
   private readonly replies = new Map<number | undefined, Reply>();
 
   /** With a value, or a callback's result. An error is thrown, also from a `to`. */
-  reply(value: Result | Error | Callback<Body, Result>, options?: ReplyOptions): this;
-  reply(value: unknown, { after = 0, ...options }: ReplyOptions = {}): this {
+  reply(
+    value: Value<Result> | Error | Callback<Body, Result | Error>,
+    { after = 0, ...options }: ReplyOptions = {},
+  ): this {
     const { call } = options;
     if (call !== undefined && !(Number.isSafeInteger(call) && call >= 1))
       throw new ConfigError('Calls count from 1');

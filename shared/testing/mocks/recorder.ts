@@ -243,7 +243,7 @@ export class Recorder<Body = unknown> {
       : false;
     const whole = ({ body, headers }: Message): string =>
       show({ body, headers }) + (typeof result === 'string' ? `\n(${result})` : '');
-    return rowOf(describeTest(test as MessageTest<unknown>), message, result !== true, whole);
+    return rowOf(describeTest(test), message, result !== true, whole);
   }
 }
 

@@ -1,4 +1,4 @@
-import { ignore } from '../../core/errors.ts';
+import { deferred } from '../../core/maybe-async.ts';
 import { type RouteDefinition, type StepKind, stepsOf } from '../../core/steps.ts';
 import { selectStages, startsByItself } from '../../fleet/fleet.ts';
 import type { Stage } from '../../worker/stage.ts';
@@ -30,7 +30,7 @@ export class CrashingCrew implements Crew {
   recoveredAt = 0;
   private readonly living = new Map<Worker, RouteDefinition>();
   private readonly held: (() => void)[] = [];
-  private starting = 0;
+  private readonly starting = new Set<Worker>();
 
   constructor(
     private readonly options: WorkerOptions & Required<Pick<WorkerOptions, 'clock' | 'instruments'>>,
@@ -45,7 +45,9 @@ export class CrashingCrew implements Crew {
   }
 
   get underWay(): string | undefined {
-    return this.starting > 0 ? 'a stage to start again' : undefined;
+    // One that is trying a suspect first is as busy as that unit is.
+    const waitedFor = [...this.starting].some(({ stages }) => stages.every(({ inFlight }) => inFlight === 0));
+    return waitedFor ? 'a stage to start again' : undefined;
   }
 
   async start(): Promise<void> {
@@ -88,15 +90,14 @@ export class CrashingCrew implements Crew {
   }
 
   private async launch(route: RouteDefinition): Promise<void> {
-    let died = ignore;
-    const death = new Promise<undefined>((resolve) => (died = () => void resolve(undefined)));
+    const death = deferred();
     const worker: Worker = this.spawn(route.name, [route], () => {
-      died();
+      death.resolve();
       this.bury(worker, route);
     });
     this.living.set(worker, route);
-    this.starting++;
-    await Promise.race([worker.start(), death]).finally(() => this.starting--);
+    this.starting.add(worker);
+    await Promise.race([worker.start(), death.promise]).finally(() => this.starting.delete(worker));
   }
 
   private bury(worker: Worker, route: RouteDefinition): void {

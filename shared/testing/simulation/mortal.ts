@@ -102,7 +102,12 @@ export class Mortal {
   survives(moment: string, id?: string): boolean {
     const { faults, onCrash } = this.setup;
     if (this.dead || !onCrash) return !this.dead;
-    if (!faults.strikes('crash', `${this.name} crashes ${moment}`, () => (id ? [id] : this.setup.running())))
+    if (
+      !faults.strikes('crash', `${this.name} crashes ${moment}`, () => [
+        ...(id ? [id] : []),
+        ...this.setup.running(),
+      ])
+    )
       return true;
     this.dead = true;
     for (const broker of this.brokers) void broker.close();
@@ -160,7 +165,9 @@ export class Mortal {
           ? call()
           : never(),
       );
-      const hand = (): void => void (this.dead || deliver(delivery));
+      const hand = (): void => {
+        if (!this.dead) deliver(delivery);
+      };
       // A concurrency of 1 is a promise of order.
       const late =
         prefetch > 1 &&

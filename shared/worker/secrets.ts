@@ -1,5 +1,6 @@
 import type { Logger } from '../core/context.ts';
 import { codeOf, messageOf } from '../core/errors.ts';
+import type { Settings } from '../core/settings.ts';
 import { isPlainObject } from '../core/values.ts';
 
 const DEEPEST = 10;
@@ -29,4 +30,20 @@ export function maskedLog(log: Logger, mask: (text: string) => string): Logger {
     error: method('error'),
     child: (fields) => maskedLog(log.child(hide(fields) as typeof fields), mask),
   };
+}
+
+/** Masks an error and its causes in place, so that it keeps its class. */
+export function hideSecrets(error: unknown, settings: Settings, depth = 0): unknown {
+  if (typeof error === 'string') return settings.mask(error);
+  if (!(error instanceof Error) || depth > DEEPEST) return error;
+  const hidden = {
+    message: hideSecrets(error.message, settings),
+    stack: hideSecrets(error.stack, settings),
+    cause: hideSecrets(error.cause, settings, depth + 1),
+  };
+  for (const [name, value] of Object.entries(hidden)) {
+    if (value !== error[name as keyof Error])
+      Reflect.defineProperty(error, name, { value, configurable: true, writable: true });
+  }
+  return error;
 }

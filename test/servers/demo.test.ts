@@ -1,12 +1,10 @@
-// The shipped fleet, from a CSV file to its archive.
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+// The command `demo`, from a CSV file to an archive that another program opens.
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { filesIn } from '../support/basics.ts';
-import { jsonLines } from '../support/cli.ts';
 import { createDeployment } from '../support/deployment.ts';
-import { drop, generateOrders, HEADER, openArchive, sevenZip } from '../support/orders.ts';
-import { until } from '../support/until.ts';
+import { generateOrders, HEADER, openArchive, sevenZip } from '../support/orders.ts';
 
 describe.each(['memory', 'rabbitmq', 'activemq', 'bullmq'])('the demo, on %s', (broker) => {
   async function demo(content: string, ...flags: string[]) {
@@ -96,45 +94,15 @@ it('the demo makes up a password for the sample, and prints it', async () => {
   ]);
 });
 
-it('the fleet keeps bad lines and files, reports each batch, and overwrites no archive', async () => {
-  const { launch, run, rig, folder } = await createDeployment((base) => [
+it('the demo refuses queues that a fleet is reading', async () => {
+  const { launch, run } = await createDeployment((base) => [
     `--set=inbox=${base}/in`,
     `--set=out=${base}/out`,
     '--set=password=pw',
   ]);
-  const [inbox, reports] = [join(folder, 'in'), await rig.listen('reports')];
   await launch(['up']).logged('is up');
   expect(await run(['demo'])).toMatchObject({
     code: 1,
     stderr: expect.stringContaining('Another fleet is reading'),
   });
-
-  const content = `${HEADER}\n\n=1+1,101,99999999999999999.99,999999999999999999,0.5\n2,101,-1,1,0\n`;
-  drop(inbox, 'short.csv', 'orderID\n1\n');
-  for (const count of [1, 2]) {
-    drop(inbox, 'day.csv', content);
-    await reports.take(count);
-  }
-
-  const total = '49999999999999999945000000000000000.005';
-  const summary = { lines: 2, priced: 1, rejected: 1, total };
-  expect(reports.received).toMatchObject([
-    { body: summary, headers: { archive: 'day.zip' } },
-    { body: summary, headers: { archive: 'day-2.zip' } },
-  ]);
-  expect(await openArchive(join(folder, 'out/day-2.zip'), 'pw')).toEqual({
-    summary,
-    priced: expect.stringContaining(
-      `\n'=1+1,101,Rolled oats 1 kg,99999999999999999.99,999999999999999999,0.5,${total}\n`,
-    ),
-    rejects: 'line,reason\n4,"unitPrice: must be a number such as 12.50, and not negative"\n',
-  });
-  const dead = { body: { orderID: '2', unitPrice: '-1' }, headers: { line: 4, drover_stage: 'price' } };
-  expect(jsonLines((await run(['browse', 'lines.dead', '--json'])).stdout)).toMatchObject([dead, dead]);
-
-  await until(() => filesIn(join(inbox, 'done')).length === 2);
-  expect(filesIn(join(inbox, 'failed'))).toEqual(['short.csv', 'short.csv.error.txt']);
-  expect(readFileSync(join(inbox, 'failed/short.csv.error.txt'), 'utf8')).toContain(
-    "'productID', 'unitPrice', 'quantity', 'discount'",
-  );
 });

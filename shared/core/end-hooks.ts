@@ -1,0 +1,45 @@
+import { ignore } from './errors.ts';
+
+/** Undefined is a success. `final`: the unit will not run again. */
+export type Ending = { readonly error: unknown; readonly final?: boolean } | undefined;
+
+/** Told how its block or unit of work ended, before that is let go. It is called again if it meets an outage. */
+export type EndHook = (failure: Ending) => unknown;
+
+/** What a hook is told if it comes after a success. Only what was given up, and has run on, comes so late. */
+export const TOO_LATE: Ending = { error: new Error('Its unit of work has ended') };
+
+/** The hooks of one block or unit. Each is called once. */
+export class EndHooks {
+  private readonly hooks = new Set<EndHook>();
+  private forLatecomers: Ending;
+
+  /** `persist` repeats a call through an outage. */
+  constructor(private readonly persist: (call: () => unknown) => Promise<void>) {}
+
+  get size(): number {
+    return this.hooks.size;
+  }
+
+  /** The result withdraws the hook. */
+  add(hook: EndHook): () => void {
+    const { forLatecomers } = this;
+    if (forLatecomers) this.persist(() => hook(forLatecomers)).catch(ignore);
+    else this.hooks.add(hook);
+    return () => this.hooks.delete(hook);
+  }
+
+  /** If a hook cannot take a success, it and the rest are left to be told of the failure. All are told of a failure. */
+  async end(failure: Ending): Promise<void> {
+    this.forLatecomers ??= failure;
+    const faults: unknown[] = [];
+    for (const hook of this.hooks) {
+      if (failure) this.hooks.delete(hook);
+      const told = this.persist(() => hook(failure));
+      await (failure ? told.catch((fault: unknown) => faults.push(fault)) : told);
+      this.hooks.delete(hook);
+    }
+    this.forLatecomers ??= TOO_LATE;
+    if (faults.length > 0) throw faults[0];
+  }
+}

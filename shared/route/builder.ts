@@ -60,7 +60,7 @@ export type Route<Body> = Steps<Body, 'route'>;
 export type Block<Body> = Steps<Body, 'block'>;
 
 /** Writes a block's steps. One that is kept in a variable is a reusable piece of route, for `pipe`. */
-export type Piece<In, Out = unknown> = (block: Block<In>) => Block<Out>;
+export type Piece<In, Out = In> = (block: Block<In>) => Block<Out>;
 /** A block whose result nothing reads. */
 export type Effect<In> = (block: Block<In>) => { readonly types?: { within: 'block' } };
 /** Its second argument gives the error, with its type, from a message in the block. */
@@ -72,7 +72,7 @@ export type Handling<Instance> =
   | [steps: Recovery<Untyped, Instance, ReturnType<Effect<never>>>, options?: OnErrorOptions<Instance>];
 
 /** A chain of steps whose current body is a `Body`. Every method returns a new chain, and leaves this one as it was. */
-export class Steps<Body, Within extends Scope> {
+export class Steps<in out Body, Within extends Scope> {
   /** Never present: it only carries the types. */
   declare readonly types?: { body: Body; within: Within };
 
@@ -195,11 +195,8 @@ export class Steps<Body, Within extends Scope> {
     return this.add({ kind: 'multicast', branches: all, options: { ...options } });
   }
 
-  /** Runs a block on a copy, beside the route. Only the acknowledgement waits for it. */
-  wireTap(block: Effect<Body>): Steps<Body, Within>;
-  /** Sends a copy, beside the route. Only the acknowledgement waits for it. */
-  wireTap<In = unknown>(target: IfFits<Body, In, Endpoint<In>> | string): Steps<Body, Within>;
-  wireTap(target: unknown): Steps<Body, Within> {
+  /** Sends a copy, or runs a block on one, beside the route. Only the acknowledgement waits for it. */
+  wireTap<In = unknown>(target: IfFits<Body, In, Endpoint<In>> | string | Effect<Body>): Steps<Body, Within> {
     return this.add({ kind: 'wireTap', branches: [sendOrBranch('wireTap', target)] });
   }
 

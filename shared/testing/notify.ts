@@ -3,7 +3,7 @@ import { ConfigError } from '../core/errors.ts';
 import type { Untyped } from '../core/message.ts';
 import { hasCompleted, hasFailed, isDone, type Journal, type Run } from './journal.ts';
 import { describeTest, equal, type MessageTest, passes, type Surroundings } from './message-test.ts';
-import type { Recorder } from './mocks/recorder.ts';
+import type { Records } from './mocks/recorder.ts';
 import { failure, show } from './report.ts';
 import { labelOf, type Spelling, type UriPattern } from './uri-match.ts';
 
@@ -169,7 +169,7 @@ export class Notify<Body = Untyped> {
   }
 
   /** All that is expected of a mock or a spy holds. */
-  whenSatisfied(mock: Pick<Recorder, 'audit' | 'label'>): Condition {
+  whenSatisfied(mock: Records): Condition {
     const find = (): Finding => {
       if (mock.audit.isEmpty()) throw new ConfigError(`${mock.label} has no expectation to wait for`);
       const problems = mock.audit.problems();

@@ -17,7 +17,7 @@ import { checkLog, type LogLine, type LogPattern } from './logs.ts';
 import type { WatchOptions } from './mocks/interceptor.ts';
 import type { Surroundings } from './message-test.ts';
 import { Mock } from './mocks/mock.ts';
-import { Recorder } from './mocks/recorder.ts';
+import { Recorder, type Records } from './mocks/recorder.ts';
 import { Notify } from './notify.ts';
 import { failure, plural } from './report.ts';
 import { Rig, type TestFleetOptions } from './rig.ts';
@@ -226,7 +226,7 @@ export class TestFleet {
     if (problems.length > 0 && !again) throw failure(problems.join('\n\n'));
   }
 
-  private get recorders(): Recorder[] {
+  private get recorders(): Records[] {
     return [...this.rig.interceptor.watches.map(({ recorder }) => recorder), ...this.rig.graveyard.recorders];
   }
 
@@ -234,7 +234,7 @@ export class TestFleet {
     return `message-${++this.sent}`;
   }
 
-  private watch<Kind extends Recorder>(
+  private watch<Kind extends Records>(
     kind: new (label: string, surroundings: Surroundings) => Kind,
     pattern: UriPattern,
     options?: WatchOptions,

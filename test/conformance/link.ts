@@ -76,7 +76,8 @@ export function linkConformance(name: string, direct: () => string, via: (url: s
       expect(await requester.request(rig.spec('echo'), numbered(1), 60_000)).toMatchObject({
         body: Buffer.from('1'),
       });
-      await until(() => rig.count('completed') === 2);
+      // A send whose confirmation was cut off is made again, so the first may be there twice.
+      await until(() => rig.count('completed') >= 2);
     });
 
     it('ends the redeliveries of a message whose handler always costs the connection', async () => {

@@ -93,7 +93,8 @@ describe('a failure', () => {
     ['run', 'catalog', '--connect-timeout=0', '--admin-port=0'],
   ])('to reach the broker gets one line from %s, which names it without its password', async (...args) => {
     const [port] = await freePorts(1);
-    expect(await drover(args, { env: { RABBITMQ_URL: `amqp://me:hunter2@127.0.0.1:${port}` } })).toEqual({
+    const env = { RABBITMQ_URL: `amqp://me:hunter2@127.0.0.1:${port}`, ORDERS_PASSWORD: 'pw' };
+    expect(await drover(args, { env })).toEqual({
       code: 1,
       stdout: '',
       stderr: `drover: Cannot reach RabbitMQ at amqp://127.0.0.1:${port}: connect ECONNREFUSED 127.0.0.1:${port}\n`,

@@ -2,18 +2,18 @@ import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it } from 'vitest';
 import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
-import { once } from '../../shared/core/maybe-async.ts';
+import { memoized } from '../../shared/core/values.ts';
 import { filesIn } from '../support/basics.ts';
 import { metric } from '../support/cli.ts';
 import { createDeployment } from '../support/deployment.ts';
 import { drop, generateOrders, openArchive } from '../support/orders.ts';
 import { until } from '../support/until.ts';
 
-const LINES = 100_000;
+/** The full size on one broker. On the others, a file that takes long enough to be killed in. */
+const LINES: Record<string, number> = { rabbitmq: 100_000, activemq: 30_000, bullmq: 30_000 };
 const LIMIT = 6 * 60_000;
-const { csv, summary } = generateOrders(LINES, 997);
 
-async function startFleet(broker: string) {
+async function startFleet(broker: string, csv: string) {
   const { launch, rig, folder } = await createDeployment(
     (base) => [`--set=inbox=${base}/in`, `--set=out=${base}/out`, '--set=password=pw'],
     { DROVER_BROKER: broker, BULLMQ_LOCK_DURATION: '' },
@@ -34,16 +34,18 @@ async function startFleet(broker: string) {
   return { up, folder, result };
 }
 
-const calmRun = once(async () => (await startFleet('rabbitmq')).result());
+const calmRun = memoized(async (csv) => (await startFleet('rabbitmq', csv)).result());
 
 it.each(BROKER_NAMES)(
-  'gives the same archive for 100,000 lines when every stage is killed part way, on %s',
+  'gives the same archive for a large file when every stage is killed part way, on %s',
   { timeout: 2 * LIMIT },
   async (broker) => {
-    const calm = await calmRun();
+    const lines = LINES[broker]!;
+    const { csv, summary } = generateOrders(lines, 997);
+    const calm = await calmRun(csv);
     expect(calm.summary).toEqual(summary);
 
-    const { up, folder, result } = await startFleet(broker);
+    const { up, folder, result } = await startFleet(broker, csv);
     const killed = new Set<number>();
     const replicasOf = (stage: string) =>
       up.workers.filter((worker) => worker.stage === stage && !killed.has(worker.pid));
@@ -59,10 +61,10 @@ it.each(BROKER_NAMES)(
       kill(victim);
     };
 
-    await killPartWay('ingest', 'drover_parts_total', LINES / 4);
+    await killPartWay('ingest', 'drover_parts_total', lines / 4);
     expect(filesIn(join(folder, 'in/done'))).toEqual([]);
     for (const stage of ['price', 'catalog', 'archive', 'price'])
-      await killPartWay(stage, 'drover_messages_total', LINES / 20);
+      await killPartWay(stage, 'drover_messages_total', lines / 20);
 
     // And both archivers, while one of them is writing the archive.
     const work = join(folder, 'out/.drover/written');

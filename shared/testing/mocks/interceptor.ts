@@ -12,7 +12,7 @@ import { whole } from '../../formats/content.ts';
 import type { Surroundings } from '../message-test.ts';
 import { labelOf, type Spelling, type UriPattern } from '../uri-match.ts';
 import { Mock } from './mock.ts';
-import { type Received, type Recorder } from './recorder.ts';
+import { type Received, type Records } from './recorder.ts';
 import { snapshotOf } from './snapshot.ts';
 
 export interface WatchOptions {
@@ -23,7 +23,7 @@ export interface WatchOptions {
   readonly repeats?: 'record' | 'ignore';
 }
 
-interface Watch<Kind extends Recorder = Recorder> extends WatchOptions {
+interface Watch<Kind extends Records = Records> extends WatchOptions {
   readonly pattern: UriPattern;
   readonly recorder: Kind;
   calls: number;
@@ -52,7 +52,7 @@ export class Interceptor {
   constructor(private readonly setup: InterceptorSetup) {}
 
   /** The same one for every spelling of a pattern. */
-  watch<Kind extends Recorder>(
+  watch<Kind extends Records>(
     Kind: new (label: string, surroundings: Surroundings) => Kind,
     pattern: UriPattern,
     options: WatchOptions = {},

@@ -36,6 +36,9 @@ const showBody = ({ body }: Message): string =>
     ? `bytes ${show(decodeText(body))}`
     : show(body);
 
+/** A recorder of any body, as the kit sees it. */
+export type Records = Pick<Recorder, 'label' | 'received' | 'audit'>;
+
 /** Messages that have come, and what is expected of them. `assertSatisfied` checks that. */
 export class Recorder<Body = unknown> {
   readonly received: Received<Body>[] = [];

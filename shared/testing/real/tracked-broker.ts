@@ -144,7 +144,7 @@ export class TrackedBroker implements Broker {
   listenForReplies(listener: ReplyListener): string {
     return this.real.listenForReplies({
       reply: (message) => {
-        this.repliesDue.delete(message.correlationId);
+        this.repliesDue.delete(message.id);
         listener.reply(message);
       },
       lost: (error) => {
@@ -155,9 +155,9 @@ export class TrackedBroker implements Broker {
   }
 
   async reply(address: string, message: WireMessage): Promise<void> {
-    this.repliesDue.add(message.correlationId);
+    this.repliesDue.add(message.id);
     await this.real.reply(address, message).catch((error: unknown) => {
-      this.repliesDue.delete(message.correlationId);
+      this.repliesDue.delete(message.id);
       throw error;
     });
   }

@@ -40,7 +40,7 @@ function flatten(values: Record<string, unknown>, prefix: string): Pairs {
   });
 }
 
-const lineOf = (text: string, at: number): number => text.slice(0, at).split('\n').length;
+export const lineOf = (text: string, at: number): number => text.slice(0, at).split('\n').length;
 
 /** As Java reads them, but a backslash that Java would drop, or that is plainly a part of a path, is an error. */
 export async function parseProperties(text: string): Promise<Pairs> {

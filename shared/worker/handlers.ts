@@ -57,7 +57,7 @@ export class HandlerFailed extends DroverError {
 export const handlerFailure = (first: unknown, cause: unknown): unknown =>
   isInterruption(cause) ? cause : new HandlerFailed(first, cause);
 
-/** A route's retry policies, and its `onError` and `onCompletion`. They judge and run steps; the runner settles. */
+/** A route's retry policies, and its `onError` and `onCompletion`. They judge and run steps, and settle nothing. */
 export class Handlers {
   readonly policy: RetryPolicy;
   private readonly clauses: Clause[] = [];

@@ -53,11 +53,11 @@ export class Stage {
   }
 
   get inFlight(): number {
-    return this.runner?.inFlight ?? 0;
+    return this.runner?.settler.inFlight ?? 0;
   }
 
   get units(): Unit[] {
-    return this.runner?.units ?? [];
+    return this.runner?.settler.units ?? [];
   }
 
   /** Checks and opens all that the route needs. It takes no work yet. */
@@ -89,7 +89,7 @@ export class Stage {
   /** Gives up what is running. Its sources stop too, or they would take work only to hand it back. */
   interrupt(): void {
     this.drain().catch(ignore);
-    this.runner?.interrupt();
+    this.runner?.settler.interrupt();
   }
 
   async close(): Promise<void> {

@@ -12,7 +12,8 @@ import { whole } from '../../formats/content.ts';
 import type { Surroundings } from '../message-test.ts';
 import { labelOf, type Spelling, type UriPattern } from '../uri-match.ts';
 import { Mock } from './mock.ts';
-import { type Received, type Records } from './recorder.ts';
+import type { Records } from './recorder.ts';
+import type { Received } from './rows.ts';
 import { snapshotOf } from './snapshot.ts';
 
 export interface WatchOptions {

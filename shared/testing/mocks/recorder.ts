@@ -1,40 +1,19 @@
-import { isUtf8 } from 'node:buffer';
-import { readdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { type Duration, formatDuration, requireDuration } from '../../core/duration.ts';
-import { ConfigError, messageOf } from '../../core/errors.ts';
+import { ConfigError } from '../../core/errors.ts';
 import type { HeaderValue, Message } from '../../core/message.ts';
 import { compare } from '../../expressions/operators.ts';
 import { template } from '../../expressions/template.ts';
-import { decodeText, encodingOf } from '../../formats/content.ts';
 import { describeTest, equal, type MessageTest, passes, type Surroundings } from '../message-test.ts';
 import { plural, type Row, show, sideBySide } from '../report.ts';
-
-/** A message as it was at that moment, and where that was. */
-export interface Received<Body> extends Message<Body> {
-  readonly route: string;
-  readonly step: string;
-  /** Where it was going, with no options. */
-  readonly uri: string;
-}
+import { NOTHING, orNothing, pairing, pairUp, type Received, rowOf, verdict } from './rows.ts';
+import { asText, filesIn, fitsFile, type SampleFile } from './sample-files.ts';
 
 /** A callback or an expression. The default is the body. */
 type By<Body> = ((message: Message<Body>) => unknown) | string;
 
 /** Says what is wrong, if anything is. */
 type Check = (received: readonly Received<unknown>[]) => string | undefined;
-
-const NOTHING = '(nothing)';
-
-const placeOf = (message?: Received<unknown>): string =>
-  message ? `${message.route}, step ${message.step}` : '';
-
-/** Bytes that are text are shown as text. */
-const showBody = ({ body }: Message): string =>
-  body instanceof Uint8Array && isUtf8(body) && !body.includes(0)
-    ? `bytes ${show(decodeText(body))}`
-    : show(body);
 
 /** A recorder of any body, as the kit sees it. */
 export type Records = Pick<Recorder, 'label' | 'received' | 'audit'>;
@@ -247,91 +226,5 @@ export class Recorder<Body = unknown> {
     const whole = ({ body, headers }: Message): string =>
       show({ body, headers }) + (typeof result === 'string' ? `\n(${result})` : '');
     return rowOf(describeTest(test), message, result !== true, whole);
-  }
-}
-
-/** An expectation of every message would hold of none, and so could not fail. */
-const orNothing = (received: readonly Received<unknown>[]) => (received.length > 0 ? received : [undefined]);
-
-function rowOf(
-  expected: string,
-  message: Received<unknown> | undefined,
-  wrong: boolean,
-  shown = showBody,
-): Row {
-  return { expected, received: message ? shown(message) : NOTHING, place: placeOf(message), wrong };
-}
-
-const verdict = (problem: string, rows: readonly Row[]): string | undefined =>
-  rows.some(({ wrong }) => wrong) ? problem + sideBySide(rows) : undefined;
-
-type Fits<Wanted> = (wanted: Wanted, body: unknown) => boolean;
-
-/** `wanted` has one item, or none. */
-function pairing<Wanted>(
-  wanted: Wanted[],
-  message: Received<unknown> | undefined,
-  fits: Fits<Wanted>,
-  shown: (item: Wanted) => string,
-): Row {
-  return rowOf(
-    wanted.map(shown)[0] ?? NOTHING,
-    message,
-    !message || !wanted.some((item) => fits(item, message.body)),
-  );
-}
-
-/** Each message beside what it matches. Those that match nothing are beside what is left. */
-function pairUp<Wanted>(
-  wanted: readonly Wanted[],
-  received: readonly Received<unknown>[],
-  fits: Fits<Wanted>,
-  shown: (item: Wanted) => string,
-): Row[] {
-  const left = [...wanted];
-  const matched = received.map(({ body }) => {
-    const at = left.findIndex((item) => fits(item, body));
-    return at < 0 ? undefined : left.splice(at, 1);
-  });
-  const rows = received.map((message, at) => pairing(matched[at] ?? left.splice(0, 1), message, fits, shown));
-  return [...rows, ...left.map((item) => pairing([item], undefined, fits, shown))];
-}
-
-interface SampleFile {
-  readonly name: string;
-  readonly bytes: Buffer;
-}
-
-function filesIn(folder: string): SampleFile[] {
-  try {
-    const names = readdirSync(folder, { withFileTypes: true }).filter(
-      (entry) => !entry.isDirectory() && !entry.name.startsWith('.'),
-    );
-    if (names.length === 0) throw new Error('it has no files');
-    return names.map(({ name }) => ({ name, bytes: readFileSync(join(folder, name)) }));
-  } catch (cause) {
-    throw new ConfigError(`Cannot read the expected bodies in ${folder}: ${messageOf(cause)}`);
-  }
-}
-
-/** Line ends, and one at the very end, are as an editor or git left them. */
-const evenLineEnds = (text: string): string => text.replace(/\r\n?/g, '\n').replace(/\n$/, '');
-
-function asText(bytes: Uint8Array): string | undefined {
-  try {
-    return isUtf8(bytes) || encodingOf(bytes) !== 'utf-8' ? evenLineEnds(decodeText(bytes)) : undefined;
-  } catch {
-    return undefined;
-  }
-}
-
-function fitsFile({ bytes }: SampleFile, body: unknown): boolean {
-  if (body instanceof Uint8Array) return bytes.equals(body);
-  const text = asText(bytes);
-  if (typeof body === 'string') return text === evenLineEnds(body);
-  try {
-    return equal(JSON.parse(text ?? ''), JSON.parse(JSON.stringify(body)));
-  } catch {
-    return false;
   }
 }

@@ -14,8 +14,13 @@ export class EndHooks {
   private readonly hooks = new Set<EndHook>();
   private forLatecomers: Ending;
 
-  /** `persist` repeats a call through an outage. */
-  constructor(private readonly persist: (call: () => unknown) => Promise<void>) {}
+  private leaveOwner: (() => void) | undefined;
+
+  /** `persist` repeats a call through an outage. While there are hooks, they also end with their `owner`. */
+  constructor(
+    private readonly persist: (call: () => unknown) => Promise<void>,
+    private readonly owner?: { onEnd(hook: EndHook): () => void },
+  ) {}
 
   get size(): number {
     return this.hooks.size;
@@ -26,7 +31,8 @@ export class EndHooks {
     const { forLatecomers } = this;
     if (forLatecomers) this.persist(() => hook(forLatecomers)).catch(ignore);
     else this.hooks.add(hook);
-    return () => this.hooks.delete(hook);
+    if (this.size > 0) this.leaveOwner ??= this.owner?.onEnd((failure) => this.end(failure));
+    return () => this.withdraw(hook);
   }
 
   /** If a hook cannot take a success, it and the rest are left to be told of the failure. All are told of a failure. */
@@ -34,12 +40,19 @@ export class EndHooks {
     this.forLatecomers ??= failure;
     const faults: unknown[] = [];
     for (const hook of this.hooks) {
-      if (failure) this.hooks.delete(hook);
+      if (failure) this.withdraw(hook);
       const told = this.persist(() => hook(failure));
       await (failure ? told.catch((fault: unknown) => faults.push(fault)) : told);
-      this.hooks.delete(hook);
+      this.withdraw(hook);
     }
     this.forLatecomers ??= TOO_LATE;
     if (faults.length > 0) throw faults[0];
+  }
+
+  private withdraw(hook: EndHook): void {
+    this.hooks.delete(hook);
+    if (this.size > 0) return;
+    this.leaveOwner?.();
+    this.leaveOwner = undefined;
   }
 }

@@ -50,7 +50,8 @@ export interface Output {
 export interface Answer {
   readonly body: unknown;
   readonly headers: Headers;
-  /** From a route in this process. */
+  /** These two are from a route in this process. */
+  readonly id?: string;
   readonly properties?: Message['properties'];
 }
 

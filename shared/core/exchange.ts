@@ -1,9 +1,10 @@
 import type { BatchStack } from './batch-stack.ts';
 import type { Context } from './context.ts';
+import type { EndHook } from './end-hooks.ts';
 import type { Answer, Original, Output, ReplyAddress } from './endpoint.ts';
 import type { MaybePromise } from './maybe-async.ts';
 import type { Message } from './message.ts';
-import type { Caller, Holder, Work } from './work.ts';
+import type { Caller, Work } from './work.ts';
 
 /** What all the branches of one unit of work share. */
 export interface UnitOfWork {
@@ -15,11 +16,10 @@ export interface UnitOfWork {
   readonly answered: boolean;
   /** From 1. */
   readonly attempt: number;
-  /** How many subroutine calls it is inside. */
-  readonly depth: number;
   readonly timeout: number;
   /** The outermost unit of a chain of subroutine calls. */
-  readonly root: Holder;
+  readonly root: Exchange['unit'];
+  readonly call: Calling | undefined;
   /** Repeats an effect through an outage, for as long as the unit is this process's to settle. */
   persist(effect: () => unknown): Promise<void>;
   /** Marks a wait for the clock or for other units, in which this one is not at work. */
@@ -29,16 +29,32 @@ export interface UnitOfWork {
 }
 
 /** What can be given up: it timed out, lost its lease, or was stopped. */
-export interface Life extends Holder {
+export interface Life {
   readonly context: Context;
   readonly live: boolean;
   /** Throws if it is not live. A step calls it after a wait, so that what was given up causes nothing more. */
   assertLive(): void;
+  giveUp(reason: Error): void;
+  /**
+   * The hook hears of a failure as soon as this fails, and of a success only once all that the outermost unit caused is
+   * durable. The result withdraws it.
+   */
+  onEnd(hook: EndHook): () => void;
+}
+
+/** Of a subroutine's call. Its caller still holds the message, and answers for its failure. */
+export interface Calling {
+  /** Absent when the caller is outside any route. */
+  readonly from: Exchange | undefined;
+  /** Passes its error back as it is, also after it has answered. */
+  fail(error: unknown): void;
 }
 
 /** The engine's state for a unit of work, or one branch of it, as it passes through the steps. Users never see it. */
 export interface Exchange extends Life {
   readonly unit: UnitOfWork & Life;
+  /** How many subroutine calls it is inside. */
+  readonly depth: number;
   /** The bytes that the body was read from, while no step has replaced it. */
   readonly original: Original | undefined;
   message: Message;

@@ -8,3 +8,10 @@ export function derivedId(...parts: string[]): string {
 export function freshId(): string {
   return randomUUID().replaceAll('-', '');
 }
+
+/** The id of a message that is made of another too. Where a rerun may find another, what it makes must not look like a repeat. */
+export const mixedId = (own: string, other: string): string => derivedId(derivedId(other), own);
+
+/** Evenly spread above 0 and below 1, and the same everywhere for the same parts. */
+export const fractionOf = (...parts: string[]): number =>
+  (parseInt(derivedId(...parts).slice(0, 12), 16) + 0.5) / 2 ** 48;

@@ -1,6 +1,5 @@
 import type { BatchStack } from './batch-stack.ts';
 import type { Context } from './context.ts';
-import type { EndHook } from './end-hooks.ts';
 import type { Original, Output, ReplyAddress } from './endpoint.ts';
 import type { MaybePromise } from './maybe-async.ts';
 import type { Headers } from './message.ts';
@@ -30,25 +29,6 @@ export interface Caller {
   answerError(id: string, error: unknown, reason: string): Promise<void>;
 }
 
-/** A unit of work, or a block in one, as something that can hold leases and loans. */
-export interface Holder {
-  /**
-   * The hook hears of a failure as soon as this fails, and of a success only once all that the outermost unit caused is
-   * durable. The result withdraws it.
-   */
-  onEnd(hook: EndHook): () => void;
-  giveUp(reason: Error): void;
-}
-
-/** Of a subroutine's call. Its caller still holds the message, and answers for its failure. */
-export interface Calling {
-  /** Both are absent when the caller is outside any route. */
-  readonly from: Holder | undefined;
-  readonly root: Holder | undefined;
-  /** The subroutine has failed, but not before it had sent the caller's part on. */
-  partHandedOn(): void;
-}
-
 /**
  * One unit of work: a queue message, a file, a part or a group's emission. Its source says how each
  * ending is made durable; only the worker decides which ending it gets.
@@ -69,7 +49,6 @@ export interface Work {
   readonly expiresAt?: number | undefined;
   /** Its source could not keep it out, but the route did not ask for it. */
   readonly unwanted?: boolean;
-  readonly call?: Calling;
   /** How many subroutine calls it is inside. */
   readonly depth?: number | undefined;
   /** Another will come, as with a timer's tick. So it is retried only by a stated policy. */

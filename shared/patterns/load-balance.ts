@@ -2,7 +2,7 @@ import { z } from 'zod';
 import type { ErrorTest } from '../core/error-match.ts';
 import { ConfigError, ignore, messageOf, Reject } from '../core/errors.ts';
 import type { Exchange, Processor } from '../core/exchange.ts';
-import { derivedId } from '../core/ids.ts';
+import { fractionOf } from '../core/ids.ts';
 import { booleanOption, callbackOption, numberOption, parseOptions } from '../core/options.ts';
 import { computedOption, requireKey } from './computed.ts';
 import type { Pattern } from './pattern.ts';
@@ -22,15 +22,11 @@ const loadBalanceOptions = z.object({
 
 export type LoadBalanceOptions = Omit<z.input<typeof loadBalanceOptions>, 'request'>;
 
-/** Evenly spread above 0 and below 1, and the same on every replica. */
-const fraction = (...parts: string[]): number =>
-  (parseInt(derivedId(...parts).slice(0, 12), 16) + 0.5) / 2 ** 48;
-
 const positionOfLargest = (values: readonly number[]): number => values.indexOf(Math.max(...values));
 
 /** Each endpoint draws a lot for the key, so adding or removing one moves only that one's keys. */
 const byLot = (names: readonly string[], weights: readonly number[], key: string): number =>
-  positionOfLargest(weights.map((weight, at) => weight / -Math.log(fraction(names[at] ?? '', key))));
+  positionOfLargest(weights.map((weight, at) => weight / -Math.log(fractionOf(names[at] ?? '', key))));
 
 /** Takes turns by weight, with each endpoint's turns spread out. */
 function inTurns(weights: readonly number[]): () => number {

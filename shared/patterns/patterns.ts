@@ -10,7 +10,7 @@ import { toDynamic } from './dynamic/to-dynamic.ts';
 import { enrich } from './enrich.ts';
 import { filter } from './filter.ts';
 import { gather } from './gather.ts';
-import { idempotent, idempotentBlock } from './idempotent.ts';
+import { idempotent, idempotentBlock } from './idempotent/index.ts';
 import { loadBalance } from './load-balance.ts';
 import { log } from './log.ts';
 import { loop } from './loop.ts';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { codeOf, isInterruption, messageOf, Reject } from '../core/errors.ts';
 import type { Exchange } from '../core/exchange.ts';
-import { derivedId } from '../core/ids.ts';
+import { mixedId } from '../core/ids.ts';
 import { deferred } from '../core/maybe-async.ts';
 import { EMPTY, type Message, withBody } from '../core/message.ts';
 import { durationOption, parseOptions } from '../core/options.ts';
@@ -88,8 +88,7 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
     const found = await poll(exchange);
     const body = merge ? await merge(message, found, context) : found?.body;
     exchange.assertLive();
-    // A rerun may be given another message, and what comes of that must not look like a repeat.
-    const taker = found ? derivedId(id, found.id.replaceAll('\0', ''), message.id) : message.id;
+    const taker = found ? mixedId(message.id, found.id) : message.id;
     const headers = merge ? message.headers : { ...message.headers, ...found?.headers };
     exchange.message = { ...withBody(message, body), id: taker, headers };
   }

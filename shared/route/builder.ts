@@ -20,7 +20,7 @@ import type { FetchOptions, StoreOptions, Ticket } from '../patterns/claim-check
 import type { DelayOptions } from '../patterns/delay.ts';
 import type { Allowed } from '../patterns/dynamic/uris.ts';
 import type { Batch, GatherOptions, StreamedBatch } from '../patterns/gather.ts';
-import type { IdempotentOptions } from '../patterns/idempotent.ts';
+import type { IdempotentOptions } from '../patterns/idempotent/guard.ts';
 import type { LoadBalanceOptions } from '../patterns/load-balance.ts';
 import type { LogOptions } from '../patterns/log.ts';
 import type { LoopLimit } from '../patterns/loop.ts';

@@ -53,7 +53,7 @@ export interface TickLease {
 
 /** One timer's next tick. Only one replica holds it, and the one after it is set only when it has ended. */
 export interface Schedule {
-  /** The tick if it is due and free, or else how long to wait. `first` starts a schedule that is new. */
+  /** The tick if it is due and free, or else how long to wait. `first` starts a schedule that is new, or with Infinity one that is over. */
   claim(lease: TickLease, first: number): Promise<Tick | number>;
   renew(lease: TickLease): Promise<boolean>;
   /** With no `next`, there are no more. */

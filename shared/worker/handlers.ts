@@ -109,7 +109,7 @@ export class Handlers {
     const verdict = (next: Verdict['next']): Verdict => ({ policy, next, caught });
     // A retry would answer twice. Without a stated policy, that of whoever waits decides.
     if (own || unit.answered || (exchange.caller && !policy.stated)) return verdict('final');
-    if (error instanceof Unavailable && !caught) return verdict(unit.work.call ? 'final' : 'outage');
+    if (error instanceof Unavailable && !caught) return verdict(unit.call ? 'final' : 'outage');
     const hopeless = error instanceof Reject || (unit.work.recurring && !policy.stated);
     return verdict(hopeless || unit.attempt >= policy.attempts ? 'final' : 'retry');
   }
@@ -142,8 +142,7 @@ export class Handlers {
     const fits = this.clauses.flatMap((clause) => {
       const { match, inherited = false } = clause.handler;
       try {
-        const caught =
-          inherited && unit.work.call ? undefined : matchError(match as ErrorMatch, error, message);
+        const caught = inherited && unit.call ? undefined : matchError(match as ErrorMatch, error, message);
         return caught ? [{ ...caught, clause, inherited }] : [];
       } catch (other) {
         context.log.error(`The test of an onError failed, so it is passed over: ${messageOf(other)}`);

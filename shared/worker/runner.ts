@@ -93,15 +93,18 @@ export class Runner {
     // A handler that is to go on has no place to go on from, when the error reaches here.
     if (!caught || caught.clause.continued) return this.giveUp(unit, error, verdict);
     // What failed beside the route is not what the handler was asked to handle.
-    if (tapFailure && caught.clause.handled) return this.giveUp(unit, tapFailure.error, verdict);
+    if (tapFailure && caught.clause.handled) {
+      const own = this.setup.handlers.judge(unit, tapFailure.error);
+      return own.next === 'final'
+        ? this.giveUp(unit, tapFailure.error, own)
+        : settler.retry(unit, tapFailure.error, own);
+    }
     return this.handle(settler.renew(unit), error, verdict, caught);
   }
 
   /** Nothing is kept: a caller's own policy decides what happens next, and a timer ticks again. */
-  private passesOn({ caller, work }: Unit, error: unknown, { policy }: Verdict): boolean {
-    return (
-      Boolean(caller ?? work.recurring) && !work.call && !policy.stated && codeOf(error) !== 'DROVER_POISON'
-    );
+  private passesOn({ caller, work, call }: Unit, error: unknown, { policy }: Verdict): boolean {
+    return Boolean(caller ?? work.recurring) && !call && !policy.stated && codeOf(error) !== 'DROVER_POISON';
   }
 
   /** Waits for a failed unit's taps, and tells its hooks. Returns the failure of a tap, if that is news. */

@@ -1,10 +1,11 @@
+import { NO_BATCHES } from '../core/batch-stack.ts';
 import { Bell } from '../core/clock.ts';
 import { codeOf, DroverError, framesOf, messageOf, Reject, Unavailable } from '../core/errors.ts';
-import { type Exchange, outputOf } from '../core/exchange.ts';
+import { type Calling, type Exchange, outputOf } from '../core/exchange.ts';
 import { HEADER } from '../core/headers.ts';
 import { isPending, type MaybePromise } from '../core/maybe-async.ts';
 import { Roster } from '../core/roster.ts';
-import type { Calling, Work } from '../core/work.ts';
+import type { Work } from '../core/work.ts';
 import type { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import type { Verdict } from './handlers.ts';
 import type { Observer, Outcome } from './observer.ts';
@@ -141,9 +142,9 @@ export class Settler {
     };
     await this.persist(unit, () => work.bury(failure, () => this.announce(unit, error)));
     // A subroutine's caller reports it, unless it catches it.
-    const level = work.call ? 'debug' : error instanceof Reject ? 'warn' : 'error';
+    const level = unit.call ? 'debug' : error instanceof Reject ? 'warn' : 'error';
     context.log[level](fields, `Given up: ${reason}`);
-    return work.call ? 'failed' : 'dead';
+    return unit.call ? 'failed' : 'dead';
   }
 
   /** Tells the unit's batch and its caller that it has failed. */
@@ -152,18 +153,20 @@ export class Settler {
     const { batches } = this.setup;
     const reason = this.reasonOf(error);
     await this.persist(unit, async () => {
-      await (unit.work.call ? this.passBack(unit, unit.work.call) : batches?.failed(unit, reason));
+      await (unit.call ? this.passBack(unit, unit.call, error) : batches?.failed(unit, reason));
       const { path, message, caller } = unit;
       await caller?.answerError(this.setup.outputId({ path, step: 'reply', message }), error, reason);
     });
   }
 
   /** A subroutine's caller still has the part, and may call again. Only when it will not is a split given up. */
-  private async passBack(unit: Unit, call: Calling): Promise<void> {
+  private async passBack(unit: Unit, call: Calling, error: unknown): Promise<void> {
+    const { from } = call;
     const abandon = () => this.setup.batches?.abandonSplits(unit);
-    if (unit.batches.length < unit.work.batches.length) call.partHandedOn();
-    if (call.root) call.root.onEnd((failure) => (!failure || failure.final) && abandon());
+    if (from && unit.batches.length < unit.work.batches.length) from.batches = NO_BATCHES;
+    if (from) unit.root.onEnd((failure) => (!failure || failure.final) && abandon());
     else await abandon();
+    call.fail(error);
   }
 
   /** The error as text that may leave the process. */

@@ -4,11 +4,11 @@ import type { Logger } from '../core/context.ts';
 import { formatDuration } from '../core/duration.ts';
 import { type EndHook, EndHooks, type Ending, TOO_LATE } from '../core/end-hooks.ts';
 import { Timeout } from '../core/errors.ts';
-import type { Exchange, UnitOfWork } from '../core/exchange.ts';
+import type { Calling, Exchange, UnitOfWork } from '../core/exchange.ts';
 import { Lifeline, type Surroundings } from '../core/lifeline.ts';
 import { EMPTY, type Message } from '../core/message.ts';
 import { TaskGroup } from '../core/task-group.ts';
-import type { Caller, Holder, Work } from '../core/work.ts';
+import type { Caller, Work } from '../core/work.ts';
 
 /** What all the units of one stage share. */
 export interface StageScope extends Surroundings {
@@ -73,8 +73,12 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
     return this.work.depth ?? 0;
   }
 
-  get root(): Holder {
-    return this.work.call?.root ?? this;
+  get call(): Calling | undefined {
+    return (this.work as { call?: Calling }).call;
+  }
+
+  get root(): Exchange['unit'] {
+    return this.call?.from?.unit.root ?? this;
   }
 
   get timeout(): number {
@@ -112,7 +116,10 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
     return Object.assign(new Unit(this.work, this.scope, this.isInput), state);
   }
 
+  /** A subroutine's taps are its caller's, as they would be if its steps stood there. */
   hold(step: string, task: Promise<unknown>): void {
+    const from = this.call?.from;
+    if (from) return from.hold(from.step, task);
     (this.held ??= new TaskGroup()).add(task);
     task.catch(() => (this.heldFailedAt ??= step));
   }
@@ -133,7 +140,7 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
 
   onEnd(hook: EndHook): () => void {
     if (!this.hooks) {
-      this.hooks = new EndHooks((call) => this.persist(call));
+      this.hooks = this.newHooks();
       if (this.over) void this.hooks.end(TOO_LATE);
     }
     return this.hooks.add(hook);
@@ -141,10 +148,11 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
 
   /** A subroutine's success is only as good as its caller's, so its hooks wait for that. */
   async end(failure: Ending): Promise<void> {
-    const hooks = (this.hooks ??= new EndHooks((call) => this.persist(call)));
-    const from = this.work.call?.from;
-    if (from && !failure && hooks.size > 0) from.onEnd((outcome) => hooks.end(outcome));
-    else await hooks.end(failure);
+    if (failure || !this.call?.from) await (this.hooks ??= this.newHooks()).end(failure);
+  }
+
+  private newHooks(): EndHooks {
+    return new EndHooks((call) => this.persist(call), this.call?.from);
   }
 
   persist(effect: () => unknown): Promise<void> {

@@ -110,6 +110,14 @@ export function coordinationConformance(name: string, dial: () => Promise<StateS
       expect(await schedule.claim(by('d'), 0)).toBe(Infinity);
     });
 
+    it('can be begun as over', async () => {
+      const schedule = (await connect()).schedule(unique());
+      expect([await schedule.claim(by('a'), Infinity), await schedule.claim(by('b'), 0)]).toEqual([
+        Infinity,
+        Infinity,
+      ]);
+    });
+
     it("gives a dead holder's tick to another, and counts the crash", async () => {
       const schedule = (await connect()).schedule(unique());
       await schedule.claim(by('a', 20), 1000);

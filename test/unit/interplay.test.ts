@@ -58,6 +58,18 @@ describe('a message that pollEnrich has taken goes back', () => {
   });
 });
 
+it.each<[string, any[]]>([
+  ['a request', [r.request('direct:sub'), sub.pollEnrich('queue:side')]],
+  ['enrich', [r.enrich('direct:sub', {}), sub.pollEnrich('queue:side')]],
+  ['a merge', [r.multicast([(b) => b.pollEnrich('queue:side')], { merge: (_, [found]) => found })]],
+])('what a rerun has polled through %s does not look like a repeat', async (_, [first, ...others]) => {
+  const t = await started([first.to('queue:out').tap(failing(undefined, 1)), ...others]);
+  await t.feed('queue:side', 'a', 'b');
+  await t.feed('queue:in', 1);
+  await t.clock.advance('1s');
+  expect([await t.bodies('queue:out'), new Set(await t.ids('queue:out')).size]).toEqual([['a', 'b'], 2]);
+});
+
 describe("an idempotent consumer's key", () => {
   const key = { key: '${body}' } as const;
 
@@ -113,6 +125,66 @@ describe("an idempotent consumer's key", () => {
     ],
   ])('is a duplicate to the unit that holds it, in %s', async (_, routes) => {
     expect(await (await after(routes, [['a', 'a', 'b']])).bodies('queue:out')).toEqual(['a', 'b']);
+  });
+
+  it('is waited for while a branch beside it may yet fail', async () => {
+    const guarded = (b: any) =>
+      b.idempotent(key, (c: any) => c.delay(10).tap(failing(undefined, 1)).to('queue:out'));
+    const t = await after(
+      [
+        r.split(
+          ({ body }) => body,
+          (b) => b.try(guarded, orElse),
+          { concurrency: 2 },
+        ),
+      ],
+      [['a', 'a']],
+    );
+    expect(await t.bodies('queue:out')).toEqual(['a']);
+  });
+
+  it("is free for a second try while the first one's tap still runs", async () => {
+    const t = await after([
+      r.retryInPlace((b) => b.request('direct:sub').tap(failing(undefined, 1))).to('queue:out'),
+      sub.idempotent(key).wireTap((b) => b.delay('1s')),
+    ]);
+    expect(await t.bodies('queue:out')).toEqual([1]);
+  });
+
+  it('is given up by one of two messages that each wait for the other', async () => {
+    const t = await after(
+      [
+        once
+          .split(
+            ({ body }) => body,
+            (b) => b.to('direct:sub'),
+          )
+          .to('queue:out'),
+        sub.idempotent(key).delay(200),
+      ],
+      [
+        ['a', 'b'],
+        ['b', 'a'],
+      ],
+    );
+    expect([(await t.bodies('queue:out')).length, await t.errors('queue:in')]).toEqual([2, []]);
+  });
+
+  it('ends a subroutine that calls itself with it', async () => {
+    const t = await after([once.to('direct:sub'), sub.idempotent(key).to('queue:out').to('direct:sub')]);
+    expect([await t.bodies('queue:out'), await t.errors('queue:in')]).toEqual([[1], []]);
+  });
+
+  it('is one of a bounded number that a message may hold', async () => {
+    const t = await started([
+      r.split(
+        ({ body }) => range(body),
+        (b) => b.idempotent(key),
+        { stopOnError: true },
+      ),
+    ]);
+    await t.feed('queue:in', 10_001);
+    expect(await t.errors('queue:in')).toEqual([expect.stringContaining('10000 keys at most')]);
   });
 
   it('is not kept by a claim that is answered after its unit has ended', async () => {
@@ -173,6 +245,34 @@ describe('a wire tap', () => {
     const t = await after([
       once.try((b) => b.timeout('1s', (i) => i.to('direct:sub').tap(hang)), orElse),
       sub.wireTap((b) => b.delay('2s').to('queue:audit')),
+    ]);
+    expect([await t.bodies('queue:audit'), await t.errors('queue:in')]).toEqual([[1], []]);
+  });
+
+  it('in a subroutine outlives a call that never answers, and the timeout of the call', async () => {
+    const t = await after([
+      once.try((b) => b.to('direct:sub?timeout=1s'), orElse),
+      sub.wireTap((b) => b.delay('2s').to('queue:audit')).tap(hang),
+    ]);
+    expect([await t.bodies('queue:audit'), await t.errors('queue:in')]).toEqual([[1], []]);
+  });
+
+  it('in a subroutine fails its caller with its own error, whatever that has caught', async () => {
+    const t = await after([
+      r.try((b) => b.to('direct:sub'), orElse),
+      sub.wireTap((b) => b.delay(5).validate('false', 'No')).tap(failing()),
+    ]);
+    expect(await t.messages('queue:in.dead')).toMatchObject([
+      { headers: { drover_error: 'No', drover_attempts: 1 } },
+    ]);
+  });
+
+  it("that meets an outage is waited for, though the route's error is handled", async () => {
+    const t = await after([
+      r
+        .wireTap((b) => b.tap(failing(new Unavailable('Away'), 1)).to('queue:audit'))
+        .validate('false')
+        .onError(Reject, { handled: true }),
     ]);
     expect([await t.bodies('queue:audit'), await t.errors('queue:in')]).toEqual([[1], []]);
   });

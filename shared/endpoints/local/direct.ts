@@ -2,19 +2,12 @@ import { z } from 'zod';
 import { NO_BATCHES } from '../../core/batch-stack.ts';
 import { type Clock, sleep, sleepUnless } from '../../core/clock.ts';
 import type { Answer, Output } from '../../core/endpoint.ts';
-import { ConfigError, DroverError, ignore, Reject, Unavailable } from '../../core/errors.ts';
-import type { Life } from '../../core/exchange.ts';
+import { ConfigError, ignore, Reject, Unavailable } from '../../core/errors.ts';
+import type { Calling } from '../../core/exchange.ts';
 import { deferred } from '../../core/maybe-async.ts';
 import { EMPTY } from '../../core/message.ts';
 import { durationOption, parseOptions } from '../../core/options.ts';
-import {
-  type Caller,
-  type Calling,
-  DEFAULT_TIMEOUT,
-  type Failure,
-  type Holder,
-  type Work,
-} from '../../core/work.ts';
+import { type Caller, DEFAULT_TIMEOUT, type Failure, type Work } from '../../core/work.ts';
 import type { Scheme } from '../scheme.ts';
 import { localName } from '../uri.ts';
 import { type Call, Receiver } from './receivers.ts';
@@ -46,8 +39,8 @@ class CallWork implements Work, Caller, Calling {
   attempt = 1;
   /** Set when it is to run again. */
   retryAfter: number | undefined;
-  /** Why what it left running failed, after it had answered. */
-  lateFailure: Error | undefined;
+  /** Why its onCompletion failed after it had answered, or a tap that no route holds for it. */
+  lateFailure: { error: unknown } | undefined;
   private succeeded = false;
 
   constructor(
@@ -60,28 +53,15 @@ class CallWork implements Work, Caller, Calling {
     ({ headers: this.headers, properties: this.properties } = output.message);
     this.batches = output.batches ?? NO_BATCHES;
     this.timeout = timeout ?? from?.unit.timeout ?? DEFAULT_TIMEOUT;
-    this.depth = (from?.unit.depth ?? 0) + 1;
-  }
-
-  get root(): Holder | undefined {
-    return this.from?.unit.root;
+    this.depth = (from?.depth ?? 0) + 1;
   }
 
   get revoked(): AbortSignal | undefined {
-    return this.life?.context.signal;
+    return this.from?.context.signal;
   }
 
   get lost(): boolean {
-    return this.life?.live === false;
-  }
-
-  /** Once it has answered, only its taps are left, which outlive the caller's block. */
-  private get life(): Life | undefined {
-    return this.succeeded ? this.from?.unit : this.from;
-  }
-
-  partHandedOn(): void {
-    if (this.from) this.from.batches = NO_BATCHES;
+    return this.from?.live === false;
   }
 
   body(): unknown {
@@ -99,7 +79,7 @@ class CallWork implements Work, Caller, Calling {
   }
 
   answerError(_: string, error: unknown): Promise<void> {
-    this.answered.reject(error);
+    this.fail(error);
     return Promise.resolve();
   }
 
@@ -112,21 +92,18 @@ class CallWork implements Work, Caller, Calling {
     return Promise.resolve();
   }
 
-  bury({ code, error }: Failure, announce: () => Promise<void>): Promise<void> {
-    this.fail(code === 'DROVER_UNAVAILABLE' ? new Unavailable(error) : new DroverError(code, error), true);
+  bury(_: Failure, announce: () => Promise<void>): Promise<void> {
     return announce();
   }
 
   release(): void {
-    const reason = this.lost
-      ? (this.revoked?.reason as Error)
-      : new Unavailable('The subroutine was stopped');
-    this.fail(reason, false);
+    this.fail(this.lost ? this.revoked?.reason : new Unavailable('The subroutine was stopped'));
   }
 
-  private fail(error: Error, announced: boolean): void {
-    if (this.succeeded) this.lateFailure = error;
-    else if (!announced) this.answered.reject(error);
+  /** After the answer, the failure goes to whoever waits for the call to be over. */
+  fail(error: unknown): void {
+    if (this.succeeded) this.lateFailure = { error };
+    else this.answered.reject(error);
   }
 }
 
@@ -141,7 +118,7 @@ class DirectSource extends Receiver {
     super(name);
   }
 
-  /** A route goes on at the answer. The subroutine's wire taps hold up only that route's acknowledgement. */
+  /** A route goes on at the answer. What the subroutine does after that holds up only the route's acknowledgement. */
   async receive(output: Output, asked: Call): Promise<Answer> {
     const { from } = asked;
     const call = new CallWork(output, asked);
@@ -163,7 +140,7 @@ class DirectSource extends Receiver {
       call.retryAfter = undefined;
       await this.intake?.run(call);
     } while (await this.waitedForRetry(call));
-    if (call.lateFailure) throw call.lateFailure;
+    if (call.lateFailure) throw call.lateFailure.error;
   }
 
   private async waitedForRetry({ retryAfter, revoked }: CallWork): Promise<boolean> {

@@ -34,6 +34,8 @@ export class TimerSource implements Source {
   readonly concurrency = 1;
   private poller: Poller | undefined;
   private stopped = false;
+  /** So that an outage which outlasts the schedule does not begin its count again. */
+  private exhausted = false;
 
   constructor(
     private readonly schedule: Schedule,
@@ -54,7 +56,8 @@ export class TimerSource implements Source {
       { clock, log, purpose: 'look for the next tick', every: LOOK_EVERY },
       async () => {
         const lease = { token: freshId(), lease: timing.lease, grace: timing.grace };
-        const tick = await schedule.claim(lease, timing.first(clock.now()));
+        const tick = await schedule.claim(lease, this.exhausted ? Infinity : timing.first(clock.now()));
+        this.exhausted ||= tick === Infinity;
         if (typeof tick === 'number') return tick;
         await holdLease(
           { clock, log, duration: timing.lease },

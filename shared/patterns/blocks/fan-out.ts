@@ -4,7 +4,7 @@ import { type Clock, within } from '../../core/clock.ts';
 import { formatDuration } from '../../core/duration.ts';
 import { ignore, Reject, Timeout } from '../../core/errors.ts';
 import type { Exchange, Processor } from '../../core/exchange.ts';
-import { withBody } from '../../core/message.ts';
+import { mixedId } from '../../core/ids.ts';
 import { booleanOption, callbackOption, durationOption } from '../../core/options.ts';
 import { Semaphore } from '../../core/semaphore.ts';
 import type { Merge } from '../../core/steps.ts';
@@ -31,6 +31,8 @@ interface FanOutSetup extends z.output<typeof fanOutOptions> {
 /** One message's way through several blocks. It ends only when none of them is running. */
 export class FanOut {
   private readonly results: unknown[] = [];
+  /** The ids of the results that have taken another message in. */
+  private readonly changedIds: string[] = [];
   private readonly running = new Set<Fork>();
   private failure: { readonly error: unknown; readonly step: string } | undefined;
   private late = false;
@@ -45,7 +47,7 @@ export class FanOut {
     const { exchange, results } = this;
     const { step, timeout, merge, clock } = this.setup;
     if (Array.isArray(legs) && merge) results.push(...legs.map(() => undefined));
-    const all = exchange.unit.idleUntil(this.runAll(legs));
+    const all = this.runAll(legs);
     if (timeout === undefined) await all;
     else if (!(await within(clock, timeout, all))) this.cutShort(timeout, all);
 
@@ -55,30 +57,36 @@ export class FanOut {
     if (!merge) return;
     const body = await merge(exchange.message, [...results], exchange.context);
     exchange.assertLive();
-    exchange.message = withBody(exchange.message, body);
+    const id = this.changedIds.reduce((own, other) => mixedId(own, other), exchange.message.id);
+    exchange.message = { ...exchange.message, id, body };
   }
 
   private async runAll(legs: Iterable<Leg> | AsyncIterable<Leg>): Promise<void> {
+    const { unit } = this.exchange;
     const slots = new Semaphore(this.setup.concurrency);
     const tasks = new TaskGroup();
     let count = 0;
     try {
       for await (const leg of legs) {
-        await slots.acquire();
+        const full = slots.acquire();
+        await (full && unit.idleUntil(full));
         if (this.late || !this.exchange.live || (this.failure && this.setup.stopOnError)) break;
         tasks.add(this.runLeg(leg, count++), () => slots.release());
         if (count % STEPS_PER_TURN === 0) await nextTurn();
       }
     } finally {
-      await tasks.join();
+      await unit.idleUntil(tasks.join());
     }
   }
 
   private async runLeg([fork, block]: Leg, position: number): Promise<void> {
+    const { id } = fork.message;
     this.running.add(fork);
     try {
       await fork.unit.beside(fork.run(block));
-      if (this.setup.merge) this.results[position] = fork.result;
+      if (!this.setup.merge) return;
+      this.results[position] = fork.result;
+      if (fork.message.id !== id) this.changedIds[position] = fork.message.id;
     } catch (error) {
       // A failure that may pass goes before a rejection, so that the legs which can succeed get their retries.
       const graver = !this.failure || (this.failure.error instanceof Reject && !(error instanceof Reject));

@@ -3,7 +3,7 @@ import type { Logger } from '../../core/context.ts';
 import { type EndHook, EndHooks } from '../../core/end-hooks.ts';
 import type { Original } from '../../core/endpoint.ts';
 import { messageOf } from '../../core/errors.ts';
-import type { Exchange, Life, Processor } from '../../core/exchange.ts';
+import type { Exchange, Processor } from '../../core/exchange.ts';
 import { Lifeline } from '../../core/lifeline.ts';
 import { type Message, withBody } from '../../core/message.ts';
 import type { Step } from '../../core/steps.ts';
@@ -13,6 +13,7 @@ import type { Caller } from '../../core/work.ts';
 /** A copy of an exchange for one block to work on. What it does reaches its parent only as the pattern decides. */
 export class Fork extends Lifeline implements Exchange {
   readonly unit: Exchange['unit'];
+  readonly depth: number;
   step: string;
   path: string;
   batches: BatchStack = NO_BATCHES;
@@ -23,17 +24,18 @@ export class Fork extends Lifeline implements Exchange {
   held: Promise<unknown>[] | undefined;
   private first: { readonly body: unknown; readonly original: Original | undefined };
   private hooks: EndHooks | undefined;
-  private leaveOwner: (() => void) | undefined;
   private hasPart = false;
   private hasCaller = false;
 
   constructor(
     private readonly parent: Exchange,
     public message: Message = parent.message,
-    private readonly owner: Life = parent,
+    /** For a fork that outlives its parent: the unit that it belongs to. */
+    private readonly outlasting?: Exchange['unit'],
   ) {
-    super(parent.context, owner);
-    ({ unit: this.unit, step: this.step, path: this.path, encoded: this.encoded } = parent);
+    super(parent.context, outlasting ?? parent);
+    this.unit = outlasting ?? parent.unit;
+    ({ depth: this.depth, step: this.step, path: this.path, encoded: this.encoded } = parent);
     this.first = { body: parent.message.body, original: parent.original };
   }
 
@@ -55,17 +57,8 @@ export class Fork extends Lifeline implements Exchange {
     this.parent.hold(step, task);
   }
 
-  /** Its hooks are its owner's too, for as long as it has any. */
   onEnd(hook: EndHook): () => void {
-    const hooks = this.ownHooks();
-    const withdraw = hooks.add(hook);
-    if (hooks.size > 0) this.leaveOwner ??= this.owner.onEnd((failure) => hooks.end(failure));
-    return () => {
-      withdraw();
-      if (hooks.size > 0) return;
-      this.leaveOwner?.();
-      this.leaveOwner = undefined;
-    };
+    return this.ownHooks().add(hook);
   }
 
   /** Gives the block a body of its own, if it has callbacks that could change one. */
@@ -103,7 +96,6 @@ export class Fork extends Lifeline implements Exchange {
         .catch((cause: unknown) => {
           this.context.log.warn(`Cannot give back what a block held: ${messageOf(cause)}`);
         });
-      this.leaveOwner?.();
       throw error;
     } finally {
       if (this.hasPart && this.batches.length === 0) parent.batches = NO_BATCHES;
@@ -122,6 +114,6 @@ export class Fork extends Lifeline implements Exchange {
   }
 
   private ownHooks(): EndHooks {
-    return (this.hooks ??= new EndHooks((call) => this.unit.persist(call)));
+    return (this.hooks ??= new EndHooks((call) => this.unit.persist(call), this.outlasting ?? this.parent));
   }
 }

@@ -43,12 +43,12 @@ export const split: Pattern<'split'> = async ({ id, callback, batch: name, optio
     const { headers, properties } = message;
     const holder = {
       timeout: unit.timeout,
-      depth: unit.depth,
+      depth: exchange.depth,
       get live() {
         return exchange.live;
       },
     };
-    const slots = entryOf(slotsByDepth, unit.depth, () => new Semaphore(concurrency));
+    const slots = entryOf(slotsByDepth, exchange.depth, () => new Semaphore(concurrency));
     const running = new TaskGroup();
     let batch: BatchProgress | undefined;
     let size = 0;

@@ -28,7 +28,7 @@ export function redisSchedule(run: RunScript): Schedule {
     run<Reply>(script, token, lease, grace, ...args);
   return {
     async claim(lease, first): Promise<Tick | number> {
-      const reply = await under<number | string[]>('claim-tick', lease, first);
+      const reply = await under<number | string[]>('claim-tick', lease, first < Infinity ? first : '');
       if (typeof reply === 'number') return timeOrNever(reply);
       const [at = 0, count = 0, attempt = 0, crashes = 0, claimedAt = 0] = reply.map(Number);
       return { at, count, attempt, crashes, claimedAt };

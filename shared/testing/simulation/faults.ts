@@ -1,4 +1,4 @@
-import { derivedId } from '../../core/ids.ts';
+import { fractionOf } from '../../core/ids.ts';
 
 export const FAULT_KINDS = ['crash', 'duplicate', 'reorder'] as const;
 export type FaultKind = (typeof FAULT_KINDS)[number];
@@ -68,19 +68,17 @@ export class Faults {
   }
 }
 
-const fraction = (...parts: string[]): number => parseInt(derivedId(...parts).slice(0, 12), 16) / 2 ** 48;
-
 /** About how many faults of a kind a run may get. Each seed draws one of these for each kind. */
 const DOSES = [0, 1, 1, 2, 5];
 
 /** `calm` has the chances of a run with no fault, which tell how likely each must be. */
 export function seededPlan(seed: number, kinds: readonly FaultKind[], calm: readonly Chance[]): Plan {
   const likelihoodOf = (kind: FaultKind): number => {
-    const dose = DOSES[Math.floor(fraction(String(seed), kind) * DOSES.length)] ?? 0;
+    const dose = DOSES[Math.floor(fractionOf(String(seed), kind) * DOSES.length)] ?? 0;
     return Math.min(0.5, dose / Math.max(1, calm.filter((chance) => chance.kind === kind).length));
   };
   const likelihoods = new Map(kinds.map((kind) => [kind, likelihoodOf(kind)]));
-  return ({ kind, key }) => fraction(String(seed), key) < (likelihoods.get(kind) ?? 0);
+  return ({ kind, key }) => fractionOf(String(seed), key) < (likelihoods.get(kind) ?? 0);
 }
 
 export function exactPlan(faults: readonly Chance[]): Plan {

@@ -35,18 +35,23 @@ export class EndHooks {
     return () => this.withdraw(hook);
   }
 
-  /** If a hook cannot take a success, it and the rest are left to be told of the failure. All are told of a failure. */
+  /** If a hook cannot take a success, it and the rest are left to be told of the failure. */
   async end(failure: Ending): Promise<void> {
-    this.forLatecomers ??= failure;
-    const faults: unknown[] = [];
+    if (failure) return this.fail(failure);
     for (const hook of this.hooks) {
-      if (failure) this.withdraw(hook);
-      const told = this.persist(() => hook(failure));
-      await (failure ? told.catch((fault: unknown) => faults.push(fault)) : told);
+      await this.persist(() => hook(undefined));
       this.withdraw(hook);
     }
     this.forLatecomers ??= TOO_LATE;
-    if (faults.length > 0) throw faults[0];
+  }
+
+  /** It takes all the hooks at once, so that none can hear of an owner's success meanwhile. */
+  private async fail(failure: Ending): Promise<void> {
+    this.forLatecomers ??= failure;
+    const hooks = [...this.hooks];
+    for (const hook of hooks) this.withdraw(hook);
+    const told = await Promise.allSettled(hooks.map((hook) => this.persist(() => hook(failure))));
+    for (const result of told) if (result.status === 'rejected') throw result.reason;
   }
 
   private withdraw(hook: EndHook): void {

@@ -25,6 +25,7 @@ export const retryInPlace: Pattern<'retryInPlace'> = async (step, next, tools) =
   const block = await firstBlock(step, tools);
 
   return async (exchange) => {
+    exchange.step = step.id;
     const { batches } = exchange;
     for (let attempt = 1; ; attempt++) {
       try {

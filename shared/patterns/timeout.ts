@@ -34,6 +34,7 @@ export const timeout: Pattern<'timeout'> = async (step, next, tools) => {
   const { duration } = parseOptions(timeoutOptions, step.options, 'timeout', tools.settings);
   const block = await firstBlock(step, tools);
   return async (exchange) => {
+    exchange.step = step.id;
     await runWithin(exchange, block, duration, tools.clock);
     return goOn(exchange, next);
   };

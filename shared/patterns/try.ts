@@ -31,6 +31,7 @@ export const tryCatch: Pattern<'try'> = async (step, next, tools) => {
   }
 
   return async (exchange) => {
+    exchange.step = step.id;
     const before = exchange.message;
     try {
       await tryAndCatch(exchange);

@@ -36,6 +36,10 @@ describe('a message that pollEnrich has taken goes back', () => {
     ],
     ['if its block is caught', () => [r.try((b) => poll(b).tap(failing()), orElse)]],
     [
+      'if its branch, which took several, is too late',
+      () => [r.multicast([(b) => poll(poll(poll(b))).tap(hang)], { timeout: '1s', merge: () => 0 })],
+    ],
+    [
       'if its branch is too late',
       () => [r.multicast([(b) => poll(b).tap(hang)], { timeout: '1s', merge: () => 0 })],
     ],

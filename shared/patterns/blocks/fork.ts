@@ -24,6 +24,7 @@ export class Fork extends Lifeline implements Exchange {
   held: Promise<unknown>[] | undefined;
   private first: { readonly body: unknown; readonly original: Original | undefined };
   private hooks: EndHooks | undefined;
+  private givenBack: Promise<void> | undefined;
   private hasPart = false;
   private hasCaller = false;
 
@@ -55,6 +56,12 @@ export class Fork extends Lifeline implements Exchange {
   hold(step: string, task: Promise<unknown>): void {
     this.held?.push(task);
     this.parent.hold(step, task);
+  }
+
+  /** Its hooks hear at once, since its parent may go on to succeed without waiting for it. */
+  override giveUp(reason: Error): void {
+    super.giveUp(reason);
+    void this.giveBack(reason);
   }
 
   onEnd(hook: EndHook): () => void {
@@ -91,11 +98,7 @@ export class Fork extends Lifeline implements Exchange {
       if (running) await this.until(running);
     } catch (error) {
       if (this.live || parent.live) parent.step = this.step;
-      await this.ownHooks()
-        .end({ error })
-        .catch((cause: unknown) => {
-          this.context.log.warn(`Cannot give back what a block held: ${messageOf(cause)}`);
-        });
+      await this.giveBack(error);
       throw error;
     } finally {
       if (this.hasPart && this.batches.length === 0) parent.batches = NO_BATCHES;
@@ -111,6 +114,14 @@ export class Fork extends Lifeline implements Exchange {
     await this.withPart(batches).run(block);
     parent.assertLive();
     ({ message: parent.message, ended: parent.ended, encoded: parent.encoded } = this);
+  }
+
+  private giveBack(error: unknown): Promise<void> {
+    return (this.givenBack ??= this.ownHooks()
+      .end({ error })
+      .catch((cause: unknown) =>
+        this.context.log.warn(`Cannot give back what a block held: ${messageOf(cause)}`),
+      ));
   }
 
   private ownHooks(): EndHooks {

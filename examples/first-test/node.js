@@ -4,8 +4,9 @@ import { test } from 'node:test';
 import { testFleet } from 'drover/testing';
 import myFleet from './fleet.js';
 
-test('greets a user by the name that the API gives', async () => {
+test('greets a user by the name that the API gives', async (context) => {
   const t = testFleet(myFleet, { settings: { api: 'https://example.test' } });
+  context.after(() => t.stop());
   const api = t.mock('https://example.test/*').reply({ name: 'Ada' }); // the real call is skipped
   const out = t.mock('queue:greetings').expectBodies('Hello Ada');
   await t.start();
@@ -14,5 +15,4 @@ test('greets a user by the name that the API gives', async () => {
   assert.equal(api.received[0].uri, 'https://example.test/users/1');
   await t.clock.advance('5m');
   assert.equal(out.received.length, 1);
-  await t.stop();
 });

@@ -8,6 +8,8 @@ interface PollerOptions {
   /** Completes "Cannot ...", as in "renew a lease". */
   readonly purpose: string;
   readonly every: number;
+  /** How long a pause the task may ask for. The default is `every`. */
+  readonly longest?: number;
 }
 
 /** Repeats a task, never twice at once. A failure is logged when it first shows, and the task goes on. */
@@ -18,7 +20,7 @@ export class Poller {
   private wakeups = 0;
   private lastFailure: string | undefined;
 
-  /** The task may return a shorter pause to take before its next turn. */
+  /** The task may return the pause to take before its next turn. */
   constructor(
     private readonly options: PollerOptions,
     private readonly task: () => Promise<unknown>,
@@ -59,11 +61,11 @@ export class Poller {
   }
 
   private async turn(): Promise<number> {
-    const { log, purpose, every } = this.options;
+    const { log, purpose, every, longest = every } = this.options;
     try {
-      const sooner = await this.task();
+      const asked = await this.task();
       this.lastFailure = undefined;
-      return typeof sooner === 'number' ? Math.min(sooner, every) : every;
+      return typeof asked === 'number' ? Math.min(asked, longest) : every;
     } catch (error) {
       const failure = messageOf(error);
       if (failure !== this.lastFailure && !this.stopped) log.warn(`Cannot ${purpose}: ${failure}`);

@@ -2,8 +2,8 @@ import type { Broker, BrokerName, Destination, QueueSpec } from '../brokers/brok
 import type { Requester } from '../brokers/requester.ts';
 import type { BatchStack } from '../core/batch-stack.ts';
 import type { Clock } from '../core/clock.ts';
-import type { Logger } from '../core/context.ts';
-import type { Endpoint, Purpose } from '../core/endpoint.ts';
+import type { Context, Logger } from '../core/context.ts';
+import type { Endpoint, Output, Purpose } from '../core/endpoint.ts';
 import type { Target } from '../core/exchange.ts';
 import type { MaybePromise } from '../core/maybe-async.ts';
 import type { Settings } from '../core/settings.ts';
@@ -75,6 +75,11 @@ export interface Scheme {
   ) => MaybePromise<Target>;
   /** The names of a target's options. */
   readonly sendOptions?: readonly string[];
+  /** For a test: checks a target's options without opening it, and makes the means to work them out for a message. */
+  readonly addressing?: (
+    location: Location,
+    settings: Settings,
+  ) => (output: Output, context: Context) => MaybePromise<object>;
   /** For `pollEnrich`. */
   readonly lender?: (
     location: Location,

@@ -48,6 +48,7 @@ export class Graveyard {
       route,
       step,
       uri: work.keptIn,
+      options: {},
     };
     this.all.push(letter);
     for (const [routes, recorder] of this.byRoutes) this.offer(letter, routes, recorder);

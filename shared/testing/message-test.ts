@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { messageOf } from '../core/errors.ts';
 import type { Headers, Message } from '../core/message.ts';
+import { checkOptionNames } from '../core/options.ts';
 import type { Settings } from '../core/settings.ts';
 import { asBuffer } from '../core/values.ts';
 import { predicate } from '../expressions/predicate.ts';
@@ -50,6 +51,7 @@ export function passes(
       return `the test threw: ${messageOf(error)}`;
     }
   }
+  checkOptionNames(test, ['id', 'body', 'headers', 'properties'], 'What a message must have');
   const has = (wanted: object = {}, found: Readonly<Record<string, unknown>>): boolean =>
     Object.entries(wanted).every(([name, value]) => equal(value, found[name]));
   return (

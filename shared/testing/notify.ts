@@ -13,6 +13,8 @@ export interface NotifySetup extends Surroundings {
   /** The names of the routes that read an endpoint, or have a name. It throws if there are none. */
   routesFrom(pattern: UriPattern): string[];
   routesNamed(pattern: string): string[];
+  /** Throws if no route can send there. */
+  checkReach(label: string, pattern: UriPattern): void;
   /** Resolves when the fleet is idle, or early once `enough` holds. */
   idle(enough?: () => Promise<boolean>): Promise<void>;
   advance(duration: number, until: () => boolean): Promise<void>;
@@ -25,13 +27,19 @@ interface Finding {
   readonly text: string;
 }
 
+/**
+ * `lasting`: once it holds it always will. `settling`: it is judged when the fleet is idle. `limiting`: it says that
+ * something has not happened, so it is judged when the whole time has passed.
+ */
+const NATURES = ['lasting', 'settling', 'limiting'] as const;
+type Nature = (typeof NATURES)[number];
+
 /** Something that the fleet may have done. It counts from the start of the test. */
 export class Condition {
-  /** `lasting`: once it holds it always will, so there is no need to wait for the fleet to be idle. */
   constructor(
     private readonly setup: NotifySetup,
     private readonly find: () => Finding,
-    private readonly lasting: boolean,
+    private readonly nature: Nature,
   ) {}
 
   and(other: Condition): Condition {
@@ -47,17 +55,17 @@ export class Condition {
       const { holds, text } = this.find();
       return { holds: !holds, text: `not (${text})` };
     };
-    return new Condition(this.setup, find, false);
+    return new Condition(this.setup, find, 'limiting');
   }
 
-  /** Whether it holds by the time that the fleet is idle. With `within`, the clock moves until it does, by that much at most. */
+  /** Whether it holds by the time that the fleet is idle. With `within`, the clock moves until it does, by that much at most; for `not` and `exactly`, by all of it. */
   async matches({ within = 0 }: { readonly within?: Duration } = {}): Promise<boolean> {
     const holds = (): boolean => this.find().holds;
     const duration = requireDuration(within);
     // A fault in the condition shows now, even if nothing ever runs.
     holds();
-    if (duration > 0) await this.setup.advance(duration, holds);
-    await this.setup.idle(this.lasting ? () => Promise.resolve(holds()) : undefined);
+    if (duration > 0) await this.setup.advance(duration, () => this.nature !== 'limiting' && holds());
+    await this.setup.idle(this.nature === 'lasting' ? () => Promise.resolve(holds()) : undefined);
     return holds();
   }
 
@@ -79,7 +87,11 @@ export class Condition {
       const [first, second] = [this.find(), other.find()];
       return { holds: join(first.holds, second.holds), text: `(${first.text}) ${word} (${second.text})` };
     };
-    return new Condition(this.setup, find, this.lasting && other.lasting);
+    return new Condition(
+      this.setup,
+      find,
+      NATURES.findLast((each) => each === this.nature || each === other.nature) ?? this.nature,
+    );
   }
 }
 
@@ -119,6 +131,7 @@ export class Notify<Body = Untyped> {
 
   wereSentTo(pattern: UriPattern): Notify<Body> {
     return this.narrowed(`sent to ${labelOf(pattern)}`, () => {
+      this.setup.checkReach(`wereSentTo(${labelOf(pattern)})`, pattern);
       const matches = this.setup.spelling().matcher(pattern);
       return ({ sentTo }) => sentTo.some(matches);
     });
@@ -165,17 +178,17 @@ export class Notify<Body = Untyped> {
         text: `${show(bodies)} done${this.scope}; there are ${show(done)}`,
       };
     };
-    return new Condition(this.setup, find, true);
+    return new Condition(this.setup, find, 'lasting');
   }
 
   /** All that is expected of a mock or a spy holds. */
   whenSatisfied(mock: Records): Condition {
     const find = (): Finding => {
       if (mock.audit.isEmpty()) throw new ConfigError(`${mock.label} has no expectation to wait for`);
-      const problems = mock.audit.problems();
+      const problems = mock.audit.problems(false);
       return { holds: problems.length === 0, text: problems.join('\n') || `${mock.label} is satisfied` };
     };
-    return new Condition(this.setup, find, false);
+    return new Condition(this.setup, find, 'settling');
   }
 
   private get scope(): string {
@@ -188,7 +201,10 @@ export class Notify<Body = Untyped> {
   }
 
   private passes(test: MessageTest<Body>, { message, route }: Run): boolean {
-    return passes(test as MessageTest<unknown>, message, this.setup, route) === true;
+    const result = passes(test as MessageTest<unknown>, message, this.setup, route);
+    if (typeof result === 'string')
+      throw failure(`Notify's filter cannot judge ${show(message.body)} in ${route}: ${result}`);
+    return result;
   }
 
   private narrowed(text: string, test: Narrowing['test']): Notify<Body> {
@@ -213,6 +229,6 @@ export class Notify<Body = Untyped> {
       const text = `${exactly ? 'exactly' : 'at least'} ${count} ${what}${this.scope}; there ${length === 1 ? 'is' : 'are'} ${length}`;
       return { holds: exactly ? length === count : length >= count, text };
     };
-    return new Condition(this.setup, find, !exactly);
+    return new Condition(this.setup, find, exactly ? 'limiting' : 'lasting');
   }
 }

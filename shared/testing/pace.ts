@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import { formatDuration } from '../core/duration.ts';
 import { failure } from './report.ts';
@@ -14,10 +15,22 @@ export interface Activity {
 /** After this many turns with no progress, something outside the process is being waited for. */
 const EAGER_TURNS = 200;
 
+/** The timers, sockets and child processes that keep this process alive. */
+const openHandles = (): string[] => process.getActiveResourcesInfo().filter((kind) => kind !== 'Immediate');
+
+/** A test runner keeps one timer, for the test's limit. Its others come and go, and would hide a callback's. */
+function lastingHandles(): number {
+  const open = openHandles();
+  return open.filter((kind) => kind !== 'Timeout').length + Number(open.includes('Timeout'));
+}
+
 /** Knows when a fleet has done all that it can without the clock. Its limits are in real time, and count from the last progress. */
 export class Pace {
   private progress = 0;
   private hungAt = -1;
+  private usualHandles = lastingHandles();
+  /** What was still running when the clock last moved on without it. */
+  leftRunning: string | undefined;
 
   constructor(
     private readonly activity: Activity,
@@ -28,15 +41,45 @@ export class Pace {
     this.progress++;
   }
 
-  /** Resolves when the fleet is idle, or early once `enough` holds. A callback that never ends fails the test. */
-  async idle(enough?: () => Promise<boolean>): Promise<void> {
-    if (!(await this.wait(this.limits.timeout, enough))) throw this.stuck(this.activity.working().join(', '));
+  /** What is open now is not a callback's doing. */
+  noteStart(): void {
+    this.usualHandles = lastingHandles();
   }
 
-  /** As `idle`, but a callback that takes long is left running, so that the clock can reach its timeout. */
+  /** For a wait that only the clock can end. It fails if nothing at all happens for the timeout. */
+  async orStuck<T>(waiting: Promise<T>, explain: () => string): Promise<T> {
+    const over = new AbortController();
+    const watch = async (): Promise<never> => {
+      for (let seen = -1; seen !== this.progress;) {
+        seen = this.progress;
+        await pause(this.limits.timeout, undefined, { ref: false, signal: over.signal });
+      }
+      throw this.stuck(explain());
+    };
+    return Promise.race([waiting, watch()]).finally(() => over.abort());
+  }
+
+  /** Resolves when the fleet is idle, or early once `enough` holds. A callback that never ends fails the test. */
+  async idle(enough?: () => Promise<boolean>): Promise<void> {
+    if (!(await this.wait(this.limits.timeout, enough)))
+      throw this.stuck(
+        `${this.activity.working().join(', ')}. If that is only slow, raise testFleet's timeout`,
+      );
+  }
+
+  /** As `idle`, but a callback that hangs is left running, so that the clock can reach its timeout. */
   async beforeTimer(): Promise<void> {
-    if (!(await this.wait(this.hungAt === this.progress ? 0 : this.limits.patience)))
-      this.hungAt = this.progress;
+    const { patience, timeout } = this.limits;
+    const known = this.hungAt === this.progress;
+    if (await this.wait(known ? 0 : patience)) return;
+    // One that has a timer or a socket open is only slow.
+    const began = performance.now();
+    while (this.hungAt !== this.progress && openHandles().length > this.usualHandles) {
+      if (performance.now() - began >= timeout) this.usualHandles = openHandles().length;
+      else if (await this.wait(Math.max(1, patience))) return;
+    }
+    this.hungAt = this.progress;
+    this.leftRunning = this.activity.working().join(', ');
   }
 
   private async wait(patience: number, enough?: () => Promise<boolean>): Promise<boolean> {
@@ -59,7 +102,7 @@ export class Pace {
 
   private stuck(what: string): Error {
     return failure(
-      `The fleet is not idle, and has made no progress for ${formatDuration(this.limits.timeout)} of real time. It is waiting for ${what}. If that is only slow, raise testFleet's timeout`,
+      `The fleet has made no progress for ${formatDuration(this.limits.timeout)} of real time. It is waiting for ${what}`,
     );
   }
 }

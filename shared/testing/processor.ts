@@ -1,6 +1,7 @@
 import type { Callback, Resource } from '../core/context.ts';
 import { EMPTY, type Headers, type Message } from '../core/message.ts';
 import type { Setting } from '../core/settings.ts';
+import { stepsOf } from '../core/steps.ts';
 import { fleet } from '../fleet/fleet.ts';
 import type { Piece } from '../route/builder.ts';
 import { route } from '../route/route.ts';
@@ -8,7 +9,10 @@ import type { LogLine } from './logs.ts';
 import type { TestFleetOptions } from './rig.ts';
 import { testFleet } from './test-fleet.ts';
 
-export interface ProcessorInput<Body> extends Pick<TestFleetOptions, 'settings' | 'now'> {
+export interface ProcessorInput<Body> extends Pick<
+  TestFleetOptions,
+  'settings' | 'now' | 'patience' | 'timeout'
+> {
   readonly body: Body;
   readonly id?: string;
   readonly headers?: Headers;
@@ -21,7 +25,7 @@ export interface ProcessorInput<Body> extends Pick<TestFleetOptions, 'settings' 
   readonly logs?: LogLine[];
 }
 
-/** Runs a piece of route on one message. Resolves to the message that it ends with, or undefined if it ends early. */
+/** Runs a piece of route on one message. Resolves to the message that it ends with, or undefined if it ends early or is delayed by over an hour. After a split, that is the last part. */
 export async function testSteps<In, Out>(
   piece: Piece<In, Out>,
   input: ProcessorInput<In>,
@@ -36,22 +40,25 @@ export async function testSteps<In, Out>(
     logs,
     settings,
     now,
+    patience,
+    timeout,
   } = input;
   let result: Message<Out> | undefined;
   let alone = route('test')
     .from<In>('direct:test')
     .uses(...resources.map(([resource]) => resource));
   for (const [name, value] of Object.entries(properties)) alone = alone.setProperty(name, () => value);
-  const routes = [
-    alone
-      .pipe(piece)
-      .tap((message) => void (result = message))
-      .id('result'),
-  ];
+  const whole = alone
+    .pipe(piece)
+    .tap((message) => void (result = message))
+    .id('result');
 
-  const t = testFleet(fleet({ name: 'test', routes, settings: declared }), {
+  const delays = stepsOf(whole.definition).some(({ kind }) => kind === 'delay');
+  const t = testFleet(fleet({ name: 'test', routes: [whole], settings: declared }), {
     settings,
     now,
+    patience,
+    timeout,
     broker: 'memory',
     env: {},
   });
@@ -61,7 +68,10 @@ export async function testSteps<In, Out>(
     let over = false;
     const sent = t.send('direct:test', body, { id, headers }).finally(() => (over = true));
     // A piece may wait, or retry in place. Its route's own timeout ends that.
-    await Promise.all([sent, t.idle().then(() => t.clock.advance('1h', () => over))]);
+    await Promise.all([
+      sent,
+      t.idle().then(() => t.clock.advance('1h', () => over && (result !== undefined || !delays))),
+    ]);
     return result;
   } finally {
     logs?.push(...t.logs.filter(({ msg }) => !String(msg).startsWith('Given up: ')));

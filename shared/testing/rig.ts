@@ -1,9 +1,9 @@
 import type { Logger, Resource } from '../core/context.ts';
-import { type Duration, requireDuration } from '../core/duration.ts';
+import { type Duration, formatDuration, requireDuration } from '../core/duration.ts';
 import type { Endpoint } from '../core/endpoint.ts';
-import { ConfigError, messageOf } from '../core/errors.ts';
+import { ConfigError, messageOf, Unavailable } from '../core/errors.ts';
 import { once } from '../core/maybe-async.ts';
-import { suggest, wildcard } from '../core/options.ts';
+import { checkOptionNames, suggest, wildcard } from '../core/options.ts';
 import { Settings, type Values } from '../core/settings.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import { copyOf } from '../core/values.ts';
@@ -11,7 +11,7 @@ import { allRoutes, type Fleet, withRoutes } from '../fleet/fleet.ts';
 import { unlessMisconfigured } from '../fleet/local-routes.ts';
 import { type Coverage, CoverageProbes, saveCoverage } from '../operations/coverage.ts';
 import type { Instruments } from '../worker/environment.ts';
-import type { Observer } from '../worker/observer.ts';
+import type { Observer, Settlement } from '../worker/observer.ts';
 import type { Advice } from './advice.ts';
 import { type Crew, oneWorker } from './crew.ts';
 import { Graveyard } from './dead-letters.ts';
@@ -38,14 +38,19 @@ export interface TestFleetOptions {
   readonly now?: Date | string;
   /** Also notes there what the test reaches. */
   readonly coverage?: Coverage;
+  /** Lets the test end while messages wait for a retry, after errors that no mock gave. */
+  readonly allowRetries?: boolean;
   /** Logs every step. */
   readonly trace?: boolean;
   /** In real time: how long a wait for the fleet may see no progress. The default is 4s, or 30s on a real broker. */
   readonly timeout?: Duration;
-  /** In real time: how long the clock waits for a running callback before it moves on. The default is 250ms. */
+  /** In real time: how long the clock waits for a callback that has no timer or socket open. The default is 250ms. */
   readonly patience?: Duration;
 }
 
+const OPTIONS = 'settings defaultEndpoint broker env now coverage allowRetries trace timeout patience'.split(
+  ' ',
+);
 const DISK = /^(FSReq|CloseReq)/;
 
 /** One test's fleet, and all that watches it. The fleet is put together at its first use, after the test has had its say. */
@@ -56,6 +61,8 @@ export class Rig {
   readonly journal: Journal;
   readonly graveyard = new Graveyard(this);
   readonly interceptor: Interceptor;
+  /** As each step last counted them. */
+  readonly openGroups = new Map<string, number>();
   readonly probes = new CoverageProbes();
   readonly provided = new Map<Resource<unknown>, unknown>();
   private readonly log: Logger = capturingLogger(this.logs);
@@ -70,6 +77,7 @@ export class Rig {
     private readonly options: TestFleetOptions,
     readonly simulation?: Simulation,
   ) {
+    checkOptionNames(options, OPTIONS, 'testFleet');
     const { env = process.env, broker = env.DROVER_TEST_BROKER || 'memory', now, patience = 250 } = options;
     const start = now === undefined ? undefined : new Date(now).getTime();
     if (Number.isNaN(start))
@@ -97,9 +105,10 @@ export class Rig {
       simulated: simulation !== undefined,
       settings: () => this.settings(),
       spelling: () => this.spelling(),
+      fleet: () => original,
       now: () => clock.now(),
       calling: ({ endpoint, uri, purpose, route, from }) => {
-        this.journal.sent(from.unit.work, endpoint);
+        for (const { work } of new Set([from.unit, from.unit.root])) this.journal.sent(work, endpoint);
         const verb = purpose === 'request' ? 'requests' : 'sends to';
         simulation?.faults.note(`${route}, step ${from.step}, ${verb} ${uri}`, from.unit.id);
       },
@@ -172,8 +181,23 @@ export class Rig {
       await this.pace.idle(enough);
       const left = (this.built?.crew.recoveredAt ?? 0) - this.clock.now();
       if (left <= 0 || (await enough?.())) return;
+      this.simulation?.faults.noteForAll(
+        `the clock moves ${formatDuration(left)}, for leases to run out (the option recovery)`,
+      );
       await this.clock.advance(left, enough);
     }
+  }
+
+  /** The last failure of each message that waits for a retry. */
+  get retrying(): Settlement[] {
+    return this.journal.runs.flatMap(({ ending }) => (ending?.outcome === 'retried' ? ending : []));
+  }
+
+  /** Those whose error is a surprise: no mock gave it, and it is no outage. */
+  get retryingUnasked(): Settlement[] {
+    return this.retrying.filter(
+      ({ error }) => !this.interceptor.staged.has(error) && !(error instanceof Unavailable),
+    );
   }
 
   readonly close = once(async () => {
@@ -236,7 +260,7 @@ export class Rig {
   }
 
   private observer(): Observer {
-    const { journal, graveyard, pace, simulation } = this;
+    const { journal, graveyard, pace, simulation, interceptor, openGroups } = this;
     return {
       started(stage, work, isInput, message) {
         pace.noteProgress();
@@ -249,9 +273,11 @@ export class Rig {
       },
       settled(settlement) {
         pace.noteProgress();
+        interceptor.noteIfAssertion(settlement.error);
         const ended = journal.settled(settlement);
         if (ended) graveyard.add(ended);
       },
+      groups: (stage, step, { open }) => openGroups.set(`${stage}, step ${step}`, open),
     };
   }
 

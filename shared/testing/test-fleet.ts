@@ -1,7 +1,7 @@
 import { isTopic } from '../brokers/broker.ts';
 import type { Resource } from '../core/context.ts';
-import type { Endpoint } from '../core/endpoint.ts';
-import { ConfigError, ignore, messageOf } from '../core/errors.ts';
+import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
+import { ConfigError, ignore } from '../core/errors.ts';
 import { openCodec } from '../core/format.ts';
 import { once } from '../core/maybe-async.ts';
 import { EMPTY, type Message, type Untyped } from '../core/message.ts';
@@ -13,13 +13,14 @@ import { Coverage } from '../operations/coverage.ts';
 import { Client, type MessageOptions, type SendOptions, withContract } from '../worker/client.ts';
 import { Advice } from './advice.ts';
 import type { DeadLetters } from './dead-letters.ts';
+import { describeRetries, hintsOf } from './hints.ts';
 import { checkLog, type LogLine, type LogPattern } from './logs.ts';
 import type { WatchOptions } from './mocks/interceptor.ts';
 import type { Surroundings } from './message-test.ts';
 import { Mock } from './mocks/mock.ts';
 import { Recorder, type Records } from './mocks/recorder.ts';
 import { Notify } from './notify.ts';
-import { failure, plural } from './report.ts';
+import { failure } from './report.ts';
 import { Rig, type TestFleetOptions } from './rig.ts';
 import type { Simulation } from './simulation/crashing-crew.ts';
 import type { UriPattern } from './uri-match.ts';
@@ -110,7 +111,8 @@ export class TestFleet {
       routesNamed: (pattern) => rig.routesNamed(pattern),
       idle: (enough) => rig.idle(enough),
       advance: (duration, until) => rig.clock.advance(duration, until),
-      hints: () => this.hints(),
+      hints: () => hintsOf(rig),
+      checkReach: (label, pattern) => rig.checkWatch(label, pattern, rig.fleet),
     });
   }
 
@@ -122,6 +124,7 @@ export class TestFleet {
       await this.rig.close().catch(ignore);
       throw error;
     });
+    this.rig.pace.noteStart();
   }
 
   async startRoute(name: string): Promise<void> {
@@ -134,7 +137,8 @@ export class TestFleet {
 
   /** Resolves once the endpoint has the message. No mock takes it. */
   async send<In>(to: Endpoint<In> | string, body: NoInfer<In>, options?: SendOptions): Promise<void> {
-    await this.client().send(to, body, { id: this.nextId(), ...options });
+    this.requireKnown(to);
+    await this.answerTo(this.client().send(to, body, { id: this.nextId(), ...options }));
   }
 
   /** Sends to the option `defaultEndpoint`. */
@@ -153,7 +157,8 @@ export class TestFleet {
     body: NoInfer<In>,
     options?: MessageOptions & RequestOptions,
   ): Promise<Reply> {
-    const reply = this.client().request(to, body, { id: this.nextId(), ...options });
+    this.requireKnown(to);
+    const reply = this.answerTo(this.client().request(to, body, { id: this.nextId(), ...options }));
     if (!this.rig.simulation) return reply;
     let over = false;
     reply
@@ -172,6 +177,8 @@ export class TestFleet {
   /** Waits until the fleet is idle, and then throws for all that is not as expected. */
   async assertSatisfied(): Promise<void> {
     const { rig, recorders } = this;
+    if (!this.started)
+      throw failure('The fleet has not been started, so nothing can have happened. Call start first');
     await rig.idle();
     const quiet = Math.max(0, ...recorders.map(({ audit }) => audit.beginQuiet()));
     if (quiet > 0) await rig.clock.advance(quiet).then(() => rig.idle());
@@ -182,7 +189,7 @@ export class TestFleet {
         (check) => ((check.checked = true), checkLog(this.logs, check.pattern, check.count)),
       ),
     ];
-    if (problems.length > 0) throw failure([...problems, ...this.hints()].join('\n\n'));
+    if (problems.length > 0) throw failure([...problems, ...hintsOf(rig)].join('\n\n'));
   }
 
   /** The messages that wait in a queue, oldest first. They stay there. Dead letters that are read so are expected. */
@@ -208,7 +215,7 @@ export class TestFleet {
     return new Coverage(this.rig.original).add(this.rig.probes.reached);
   }
 
-  /** Gives up what is still running. It throws for a dead letter that was not expected, or an expectation that was never asserted. */
+  /** Gives up what is still running. It throws for a dead letter or a waiting retry that the test did not expect, and for an expectation that was never asserted. */
   async stop(): Promise<void> {
     const unchecked = [
       ...this.recorders.filter(({ audit }) => audit.isUnchecked()).map(({ label }) => label),
@@ -216,6 +223,9 @@ export class TestFleet {
     ];
     const problems = [
       ...this.faults(),
+      ...describeRetries(this.options.allowRetries ? [] : this.rig.retryingUnasked).map(
+        (text) => `${text} If that is right, give testFleet allowRetries: true`,
+      ),
       ...unchecked.map(
         (label) => `${label} has expectations that were never checked. Call assertSatisfied before stop`,
       ),
@@ -224,6 +234,20 @@ export class TestFleet {
     this.stopped = true;
     await this.rig.close();
     if (problems.length > 0 && !again) throw failure(problems.join('\n\n'));
+  }
+
+  /** For `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop();
+  }
+
+  /** @internal For a simulation, once its test has returned: lets the retries that faults have caused play out. */
+  async playOut(): Promise<void> {
+    if (this.stopped) return;
+    await this.rig.idle();
+    if (!this.options.allowRetries)
+      await this.clock.advance('1h', () => this.rig.retryingUnasked.length === 0);
+    await this.assertSatisfied();
   }
 
   private get recorders(): Records[] {
@@ -252,24 +276,18 @@ export class TestFleet {
     return problems;
   }
 
-  /** The usual reasons why a message has not come. */
-  private hints(): string[] {
-    if (!this.started) return ['The fleet has not been started.'];
-    const waiting = this.rig.journal.runs.flatMap(({ ending }) =>
-      ending?.outcome === 'retried' ? ending : [],
-    );
-    const parked = this.rig.crew.stages.flatMap(({ name, units }) =>
-      units.map(({ step }) => `${name}, step ${step}`),
-    );
-    const [first] = waiting;
-    const why = first && `${first.stage}, step ${first.step}, failed with: ${messageOf(first.error)}`;
-    const hints = [
-      ...(why ? [`${plural(waiting.length, 'message')} waiting for a retry. ${why}.`] : []),
-      ...(parked.length > 0
-        ? [`${plural(parked.length, 'message')} waiting in ${[...new Set(parked)].join('; ')}.`]
-        : []),
-    ];
-    return hints.length > 0 ? [`${hints.join(' ')} Move the clock with t.clock.advance.`] : [];
+  /** A typing mistake would otherwise pass any test of "nothing came out". */
+  private requireKnown(to: Endpoint | string): void {
+    const { graph } = this.rig.crew.home.environment;
+    const place = graph.placeOf(toEndpoint(to));
+    if (!place) return;
+    const name = place.destination.name.replace(/\.(dead|suspect)$/, '');
+    const owner = { ...place, destination: { ...place.destination, name } };
+    if (!graph.describe(place) && !graph.describe(owner)) this.rig.routesFrom(to);
+  }
+
+  private answerTo<T>(call: Promise<T>): Promise<T> {
+    return this.rig.pace.orStuck(call, () => ['the answer to the test.', ...hintsOf(this.rig)].join(' '));
   }
 }
 

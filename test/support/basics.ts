@@ -46,7 +46,12 @@ export async function started(
   settings: Record<string, string> = {},
   more: Partial<Parameters<typeof fleet>[0]> = {},
 ) {
-  const t = testFleet(fleet({ name: 'test', routes, ...more }), { settings, broker: 'memory', patience: 20 });
+  const t = testFleet(fleet({ name: 'test', routes, ...more }), {
+    settings,
+    broker: 'memory',
+    patience: 20,
+    allowRetries: true,
+  });
   // These tests look at their dead letters themselves.
   t.deadLetters();
   onTestFinished(() => t.stop());

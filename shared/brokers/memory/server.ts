@@ -1,3 +1,5 @@
+// Not the global, which a test may have replaced with a fake.
+import { setImmediate } from 'node:timers';
 import { Bell, type Clock } from '../../core/clock.ts';
 import { Fifo } from '../../core/fifo.ts';
 import { entryOf } from '../../core/values.ts';

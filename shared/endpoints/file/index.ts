@@ -1,12 +1,13 @@
-import { resolve } from 'node:path';
+import { relative, resolve } from 'node:path';
 import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { type Format, openCodec } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
+import type { Settings } from '../../core/settings.ts';
 import type { EndpointServices, Scheme } from '../scheme.ts';
 import { escapeAddress, type Location } from '../uri.ts';
 import type { FileBody } from './body.ts';
-import { nameFrom } from './name.ts';
+import { nameFrom, pathFor } from './name.ts';
 import { type FileTargetOptions, sourceOptions, targetOptions } from './options.ts';
 import type { WrittenFile } from './target.ts';
 
@@ -25,6 +26,16 @@ async function openFolder(location: Location, services: EndpointServices, { form
   return FileSource.open({ ...options, folder: folderOf(location), codec }, services);
 }
 
+function writingOf(location: Location, settings: Settings) {
+  const options = parseOptions(targetOptions, location.options(), location.label);
+  const written = location.written('name');
+  return {
+    ...options,
+    name: written === undefined ? options.name : nameFrom(written, settings),
+    folder: folderOf(location),
+  };
+}
+
 export const fileScheme: Scheme = {
   folders(location, reading) {
     if (!reading) return [addressOf(location)];
@@ -37,13 +48,18 @@ export const fileScheme: Scheme = {
   source: openFolder,
   lender: openFolder,
 
+  addressing(location, settings) {
+    const writing = writingOf(location, settings);
+    return async (output, context) => ({
+      name: relative(writing.folder, await pathFor(writing, output, context)),
+    });
+  },
+
   async target(location, { settings }, { format }) {
-    const options = parseOptions(targetOptions, location.options(), location.label);
+    const writing = writingOf(location, settings);
     const codec = format && (await openCodec(format, settings));
-    const written = location.written('name');
-    const name = written === undefined ? options.name : nameFrom(written, settings);
     const { FileTarget } = await import('./target.ts');
-    return new FileTarget({ ...options, name, folder: folderOf(location), codec });
+    return new FileTarget({ ...writing, codec });
   },
 };
 

@@ -1,17 +1,16 @@
 import { mkdir, opendir, readFile, rename, rm, stat, writeFile } from 'node:fs/promises';
-import { dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import type { Context } from '../../core/context.ts';
 import type { Answer, Output } from '../../core/endpoint.ts';
 import type { Target } from '../../core/exchange.ts';
 import { codeOf, ignore, invalid } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
-import { HEADER } from '../../core/headers.ts';
 import { freshId } from '../../core/ids.ts';
 import { EMPTY } from '../../core/message.ts';
 import { encodeBody } from '../../formats/by-value.ts';
 import { chunksOf } from '../../formats/content.ts';
 import { ifPresent, linkUnderFreeName, syncFolder, tryLink, WORK_FOLDER } from './disk.ts';
-import { climbs } from './name.ts';
+import { pathFor } from './name.ts';
 import type { FileTargetSettings } from './options.ts';
 
 export interface WrittenFile {
@@ -62,7 +61,7 @@ export class FileTarget implements Target {
     let name = await writtenBefore();
     try {
       if (!name) {
-        const wanted = await this.pathFor(output, context);
+        const wanted = await pathFor(this.writing, output, context);
         await mkdir(this.work, { recursive: true });
         await this.sweep();
         const { content } = await encodeBody(output.message.body, codec);
@@ -92,24 +91,6 @@ export class FileTarget implements Target {
     await writeFile(temporary, name, { flag: 'wx', flush: true });
     await rename(temporary, receipt);
     return name;
-  }
-
-  private async pathFor({ id, message }: Output, context: Context): Promise<string> {
-    const { folder, name: naming = message.headers[HEADER.fileName] ?? id } = this.writing;
-    const name = typeof naming === 'function' ? await naming(message, context) : naming;
-    if (
-      typeof name === 'string' &&
-      !name.includes('\0') &&
-      !isAbsolute(name) &&
-      !(naming === name && climbs(name))
-    ) {
-      const path = resolve(folder, name);
-      const [first] = relative(folder, path).split(sep);
-      if (first && first !== '..' && first !== WORK_FOLDER) return path;
-    }
-    throw invalid(
-      `${JSON.stringify(String(name))} cannot name a file: it must be a path inside ${folder}, and not in ${WORK_FOLDER}`,
-    );
   }
 
   /** Removes old receipts, and what crashes have left. It goes by real time, as the files' times do. */

@@ -2,6 +2,7 @@ import { requireCapability } from '../../brokers/capabilities.ts';
 import type { Endpoint } from '../../core/endpoint.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { openCodec } from '../../core/format.ts';
+import { andThen } from '../../core/maybe-async.ts';
 import { parseOptions } from '../../core/options.ts';
 import type { Settings } from '../../core/settings.ts';
 import type { EndpointServices, Scheme } from '../scheme.ts';
@@ -48,6 +49,12 @@ async function readingOf(
 export const queueScheme: Scheme = {
   places: { sentTo, readBy },
   sendOptions: Object.keys(targetOptions.shape),
+
+  addressing(location, settings) {
+    const sending = readSending(location, settings);
+    return ({ message }, context) =>
+      andThen(sending.postageOf(message, context), (postage) => ({ ...postage, timeout: sending.timeout }));
+  },
 
   source: async (location, services, endpoint) =>
     new QueueSource(await readingOf(location, services, endpoint), services),

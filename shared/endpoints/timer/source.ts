@@ -27,6 +27,7 @@ export interface Timing {
 
 /** How soon a replica notices that a tick is free again, or that its holder has died. */
 const LOOK_EVERY = 1000;
+const LONGEST_PAUSE = 60_000;
 
 /** Every replica watches the schedule, and one gets each tick. Ticks never overlap. */
 export class TimerSource implements Source {
@@ -53,12 +54,14 @@ export class TimerSource implements Source {
     const { clock, log } = this.services;
     const { schedule, timing } = this;
     this.poller = new Poller(
-      { clock, log, purpose: 'look for the next tick', every: LOOK_EVERY },
+      { clock, log, purpose: 'look for the next tick', every: LOOK_EVERY, longest: LONGEST_PAUSE },
       async () => {
         const lease = { token: freshId(), lease: timing.lease, grace: timing.grace };
         const tick = await schedule.claim(lease, this.exhausted ? Infinity : timing.first(clock.now()));
         this.exhausted ||= tick === Infinity;
-        if (typeof tick === 'number') return tick;
+        // A short wait may be for a lease, which can end early. A schedule that is over must be kept from being forgotten.
+        if (typeof tick === 'number')
+          return tick > timing.lease && tick < Infinity ? tick - timing.lease : Math.min(tick, LOOK_EVERY);
         await holdLease(
           { clock, log, duration: timing.lease },
           () => schedule.renew(lease),

@@ -1,12 +1,17 @@
 import { type Clock, sleepUnless } from '../../core/clock.ts';
 import type { Callback, Context } from '../../core/context.ts';
+import { formatDuration, toMilliseconds } from '../../core/duration.ts';
 import type { Answer, Endpoint, Output, Purpose } from '../../core/endpoint.ts';
-import { ConfigError, ignore, Reject } from '../../core/errors.ts';
+import { ConfigError, ignore, Reject, Timeout } from '../../core/errors.ts';
 import type { Exchange, Target } from '../../core/exchange.ts';
 import { openCodec } from '../../core/format.ts';
 import { once } from '../../core/maybe-async.ts';
-import { EMPTY } from '../../core/message.ts';
+import { EMPTY, type Message } from '../../core/message.ts';
 import { copyOf } from '../../core/values.ts';
+import type { FleetNames } from '../../endpoints/scheme.ts';
+import { schemeOf } from '../../endpoints/schemes.ts';
+import { locate } from '../../endpoints/uri.ts';
+import { unlessMisconfigured } from '../../fleet/local-routes.ts';
 import { decodeBody, encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
 import type { Surroundings } from '../message-test.ts';
@@ -27,15 +32,21 @@ export interface WatchOptions {
 interface Watch<Kind extends Records = Records> extends WatchOptions {
   readonly pattern: UriPattern;
   readonly recorder: Kind;
-  calls: number;
 }
 
 export interface InterceptorSetup extends Surroundings {
   readonly clock: Clock;
   readonly simulated: boolean;
   spelling(): Spelling;
+  fleet(): FleetNames;
   /** Hears every send and request of a route, before it is made. */
   calling(call: { endpoint: Endpoint; uri: string; purpose: Purpose; route: string; from: Exchange }): void;
+}
+
+interface Call extends Pick<Received<unknown>, 'uri' | 'options'> {
+  readonly endpoint: Endpoint;
+  readonly purpose: Purpose;
+  readonly output: Output;
 }
 
 const ON_A_BROKER = /^(queue|topic|rabbitmq|activemq|bullmq):/;
@@ -45,6 +56,8 @@ export class Interceptor {
   readonly watches: Watch[] = [];
   /** Faults of the test itself, which a route's handlers must not hide. */
   readonly problems = new Set<string>();
+  /** The errors that mocks have thrown, and so the test knows of. */
+  readonly staged = new Set<unknown>();
   private readonly matchers = new WeakMap<
     Watch,
     { spelling: Spelling; test: (endpoint: Endpoint) => boolean }
@@ -75,8 +88,14 @@ export class Interceptor {
       `The ${Kind.name === Mock.name ? 'mock' : 'spy'} of ${labelOf(pattern)}`,
       this.setup,
     );
-    this.watches.push({ ...options, pattern, recorder, calls: 0 });
+    this.watches.push({ ...options, pattern, recorder });
     return recorder;
+  }
+
+  /** A failed assertion inside a route is the test's failure, and not an error for the route to retry. */
+  noteIfAssertion(error: unknown): void {
+    if (error instanceof Error && (error.name === 'AssertionError' || 'matcherResult' in error))
+      this.problems.add(`An assertion failed inside a route: ${error.message}`);
   }
 
   /** A real endpoint is opened, and so checked, unless a mock stands in for it. */
@@ -86,20 +105,27 @@ export class Interceptor {
     let opened: Promise<Target> | undefined;
     const real = once(() => (opened = open()));
     if (!this.mockOf(endpoint)) await real();
+    const location = locate(endpoint, this.setup.settings());
+    const addressing = unlessMisconfigured(() => schemeOf(location, this.setup.fleet()))?.addressing?.(
+      location,
+      this.setup.settings(),
+    );
 
     const call = async (output: Output, context: Context, from?: Exchange): Promise<Answer> => {
       const exchange = from as Exchange;
       const { step } = exchange;
       this.setup.calling({ endpoint, uri, purpose, route: context.stage, from: exchange });
       const watches = this.watchesOf(endpoint);
+      let options: Received<unknown>['options'] = {};
       if (watches.length > 0) {
+        options = { ...(await addressing?.(output, context)) };
         const { kept, onward } = await snapshotOf(output.message);
         output = { ...output, message: onward };
         for (const watch of watches)
-          this.record(watch, { ...kept, id: output.id, route: context.stage, step, uri });
+          this.record(watch, { ...kept, id: output.id, route: context.stage, step, uri, options });
       }
       const mock = this.mockOf(endpoint);
-      if (mock) return this.standIn(mock, { endpoint, uri, purpose, output }, exchange);
+      if (mock) return this.standIn(mock, { endpoint, uri, purpose, output, options }, exchange);
       const target = await real();
       if (purpose !== 'request') return target.send(output, context, from) as Promise<Answer>;
       const answer = target.request(output, context, from);
@@ -132,12 +158,12 @@ export class Interceptor {
 
   private async standIn(
     watch: Watch<Mock>,
-    { endpoint, uri, purpose, output }: { endpoint: Endpoint; uri: string; purpose: Purpose; output: Output },
+    { endpoint, uri, purpose, output, options }: Call,
     from: Exchange,
   ): Promise<Answer> {
     const { context } = from;
     const mock = watch.recorder;
-    const call = ++watch.calls;
+    const call = ++mock.calls;
     const { format, replyFormat } = endpoint;
     const message = { ...output.message, id: output.id };
     // A body that the real endpoint could not have written fails here too.
@@ -150,18 +176,31 @@ export class Interceptor {
       this.problems.add(problem);
       throw new Reject(problem);
     }
+    const limit = purpose === 'request' ? (toMilliseconds(options.timeout) ?? Infinity) : Infinity;
     if (reply.after > 0)
-      await from.unit.idleUntil(sleepUnless(this.setup.clock, reply.after, context.signal));
-    const { value, headers = EMPTY } = reply;
-    let body =
-      typeof value === 'function'
-        ? await (value as Callback<unknown, unknown>)(message, context)
-        : copyOf(value);
-    if (body instanceof Error) throw body;
+      await from.unit.idleUntil(sleepUnless(this.setup.clock, Math.min(reply.after, limit), context.signal));
+    if (reply.after >= limit) throw new Timeout(`No reply from '${uri}' within ${formatDuration(limit)}`);
+    const { headers = EMPTY } = reply;
+    let body = await this.resultOf(reply.value, message, context);
     if (purpose === 'forward')
       await from.caller?.answer({ id: output.id, message: { ...message, body, headers } });
     if (purpose === 'request' && replyFormat) body = await this.throughContract(mock, body, replyFormat);
     return { body, headers };
+  }
+
+  private async resultOf(value: unknown, message: Message, context: Context): Promise<unknown> {
+    try {
+      const result =
+        typeof value === 'function'
+          ? await (value as Callback<unknown, unknown>)(message, context)
+          : copyOf(value);
+      if (result instanceof Error) throw result;
+      return result;
+    } catch (error) {
+      this.noteIfAssertion(error);
+      this.staged.add(error);
+      throw error;
+    }
   }
 
   private async asBytes(body: unknown, format: Endpoint['format']) {

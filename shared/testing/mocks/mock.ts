@@ -24,6 +24,8 @@ export interface Reply extends Omit<ReplyOptions, 'after'> {
 
 /** Stands in for an endpoint, whose real call is skipped. */
 export class Mock<Body = unknown, Result = unknown> extends Recorder<Body> {
+  /** How often it has stood in. */
+  calls = 0;
   private readonly replies = new Map<number | undefined, Reply>();
 
   /** With a value, or a callback's result. An error is thrown, also from a `to`. */
@@ -36,6 +38,12 @@ export class Mock<Body = unknown, Result = unknown> extends Recorder<Body> {
       throw new ConfigError('Calls count from 1');
     this.replies.set(call, { ...options, value, after: requireDuration(after) });
     return this;
+  }
+
+  /** Its replies stay, and its calls count from 1 again. */
+  override reset(): this {
+    this.calls = 0;
+    return super.reset();
   }
 
   /** @internal */

@@ -84,11 +84,14 @@ export class Recorder<Body = unknown> {
     return this.expectValue(`the property '${name}'`, value, ({ properties }) => properties[name]);
   }
 
-  /** `index` counts from 0. */
+  /** `index` counts from 0, or from -1 for the last. */
   expectMessage(index: number, test: MessageTest<Body>): this {
+    if (!Number.isSafeInteger(index)) throw new ConfigError("A message's index must be a whole number");
     return this.expect((received) => {
-      const rows = Array.from({ length: Math.max(index + 1, received.length) }, (_, at) =>
-        at === index ? this.tested(test, received[at]) : rowOf('', received[at], false),
+      const place =
+        index >= 0 ? index : index + received.length >= 0 ? index + received.length : received.length;
+      const rows = Array.from({ length: Math.max(place + 1, received.length) }, (_, at) =>
+        at === place ? this.tested(test, received[at]) : rowOf('', received[at], false),
       );
       return verdict(`message ${index} is not as expected`, rows);
     });
@@ -158,8 +161,9 @@ export class Recorder<Body = unknown> {
     isUnchecked: (): boolean => this.unchecked,
     /** Returns for how long nothing more may come. */
     beginQuiet: (): number => ((this.quietFrom = this.received.length), this.quietFor),
-    problems: (): string[] => {
-      this.unchecked = false;
+    /** A look that has not moved the clock cannot tell that nothing more comes. */
+    problems: (waitedOut = true): string[] => {
+      this.unchecked &&= !waitedOut && this.quietFor > 0;
       return this.checks
         .flatMap((check) => check(this.received) ?? [])
         .map((problem) => `${this.label}: ${problem}`);

@@ -10,6 +10,8 @@ export interface Received<Body> extends Message<Body> {
   readonly step: string;
   /** Where it was going, with no options. */
   readonly uri: string;
+  /** As they were worked out for it: a queue's `key`, `priority`, `delay` and `expiresIn`, or a file's `name`. */
+  readonly options: Readonly<Record<string, unknown>>;
 }
 
 export const NOTHING = '(nothing)';

@@ -1,5 +1,7 @@
+import { toMilliseconds } from '../../core/duration.ts';
 import { deferred } from '../../core/maybe-async.ts';
-import { type RouteDefinition, type StepKind, stepsOf } from '../../core/steps.ts';
+import { type RouteDefinition, type Step, type StepKind, stepsOf } from '../../core/steps.ts';
+import { locate } from '../../endpoints/uri.ts';
 import { selectStages, startsByItself } from '../../fleet/fleet.ts';
 import type { Stage } from '../../worker/stage.ts';
 import { Worker, type WorkerOptions } from '../../worker/worker.ts';
@@ -10,9 +12,15 @@ import { Mortal } from './mortal.ts';
 export interface Simulation {
   readonly faults: Faults;
   readonly replicas: number;
+  /** Their resources must be closed, but only once the run has been judged: a crash flushes nothing. */
+  readonly corpses: Stage[];
   /** How far the clock must move after a crash, for the dead process's leases to run out. */
-  readonly recovery: number;
+  readonly recovery: number | undefined;
 }
+
+const USUAL_LEASE = 10_000;
+/** For the next holder to notice, and for a retry that waited for the lease. */
+const AFTER_LEASE = 5000;
 
 const LEASING = new Set<StepKind>([
   'aggregate',
@@ -103,12 +111,27 @@ export class CrashingCrew implements Crew {
   private bury(worker: Worker, route: RouteDefinition): void {
     const { graph } = worker.environment;
     this.living.delete(worker);
-    // The system would close a dead process's files and sockets.
-    for (const stage of worker.stages) void stage.close();
+    this.simulation.corpses.push(...worker.stages);
     const steps = graph.withLocalRoutes([route]).flatMap(stepsOf);
     if (!graph.queueReadBy(route) || steps.some(({ kind }) => LEASING.has(kind)))
-      this.recoveredAt = this.options.clock.now() + this.simulation.recovery;
+      this.recoveredAt = Math.max(
+        this.recoveredAt,
+        this.options.clock.now() +
+          (this.simulation.recovery ?? this.longestLease(route, steps) + AFTER_LEASE),
+      );
     this.launch(route).catch(this.onError);
+  }
+
+  private longestLease({ from }: RouteDefinition, steps: readonly Step[]): number {
+    const { settings } = this.options;
+    const options = [
+      locate(from, settings).options(),
+      ...steps.map((step) => ('options' in step ? step.options : {})),
+    ];
+    const leases = options.map((each) =>
+      'lease' in each ? toMilliseconds(settings.fill(String(each.lease))) : undefined,
+    );
+    return Math.max(...leases.map((lease) => lease ?? USUAL_LEASE));
   }
 
   private spawn(name: string, stages: readonly RouteDefinition[], onCrash?: () => void): Worker {

@@ -26,25 +26,37 @@ const LONGEST_STORY = 40;
 /** The faults of one run, and its story. */
 export class Faults {
   readonly chances: Chance[] = [];
+  readonly ids = new Set<string>();
   readonly happened: Chance[] = [];
   private readonly counts = new Map<string, number>();
   private readonly events: Event[] = [];
   private paused = false;
 
-  constructor(private readonly plan: Plan) {}
+  /** `stableIds` are the same in every run, so they can tell chances apart whatever their order. */
+  constructor(
+    private readonly plan: Plan,
+    private readonly stableIds: ReadonlySet<string>,
+  ) {}
 
   /** True if the fault is to happen here. `text` tells it, with `ID` for the message's id. */
-  strikes(kind: FaultKind, text: string, ids: () => readonly string[]): boolean {
+  strikes(
+    kind: FaultKind,
+    text: string,
+    id: string | undefined,
+    others: () => readonly string[] = () => [],
+  ): boolean {
     if (this.paused) return false;
-    const count = (this.counts.get(text) ?? 0) + 1;
-    this.counts.set(text, count);
-    const chance = { kind, key: `${text} #${count}` };
+    if (id !== undefined) this.ids.add(id);
+    const moment = id !== undefined && this.stableIds.has(id) ? `${text} ${id}` : text;
+    const count = (this.counts.get(moment) ?? 0) + 1;
+    this.counts.set(moment, count);
+    const chance = { kind, key: `${moment} #${count}` };
     this.chances.push(chance);
     const spent =
       kind === 'crash' && this.happened.filter((each) => each.kind === kind).length >= MOST_CRASHES;
     if (spent || !this.plan(chance)) return false;
     this.happened.push(chance);
-    this.events.push({ text, ids: ids(), isFault: true });
+    this.events.push({ text, ids: [id ?? [], others()].flat(), isFault: true });
     return true;
   }
 
@@ -52,16 +64,22 @@ export class Faults {
     if (!this.paused) this.events.push({ text, ids: [id], isFault: false });
   }
 
+  noteForAll(text: string): void {
+    if (!this.paused) this.events.push({ text, ids: [], isFault: false });
+  }
+
   /** While it is paused, there are no faults and no story. */
   pause(paused: boolean): void {
     this.paused = paused;
   }
 
-  /** The faults, and what happened to the messages that they met. */
+  /** All of it if that is short. Otherwise the faults, and if there is room what happened to the messages that they met. */
   get story(): string[] {
     const involved = new Set(this.events.flatMap(({ ids, isFault }) => (isFault ? ids : [])));
-    const told = this.events.filter(({ ids, isFault }) => isFault || ids.some((id) => involved.has(id)));
-    return (told.length > LONGEST_STORY ? told.filter(({ isFault }) => isFault) : told).map(
+    const essential = ({ ids, isFault }: Event): boolean => isFault || ids.length === 0;
+    const near = this.events.filter((event) => essential(event) || event.ids.some((id) => involved.has(id)));
+    const told = [this.events, near].find(({ length }) => length <= LONGEST_STORY) ?? near.filter(essential);
+    return told.map(
       ({ text, ids: [id = ''], isFault }) =>
         (isFault ? '! ' : '  ') + text.replace(/\bID\b/, () => (id.length > 20 ? id.slice(0, 8) : id)),
     );

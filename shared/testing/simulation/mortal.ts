@@ -1,7 +1,9 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { Broker, Delivery } from '../../brokers/broker.ts';
 import type { Clock } from '../../core/clock.ts';
 import type { Logger } from '../../core/context.ts';
 import { ignore } from '../../core/errors.ts';
+import type { Processor } from '../../core/exchange.ts';
 import type { Work } from '../../core/work.ts';
 import type { Servers } from '../../fleet/servers.ts';
 import type { Instruments } from '../../worker/environment.ts';
@@ -86,13 +88,14 @@ export class Mortal {
         (stage) =>
         (step, processor, ...rest) => {
           const inner = others.step?.(stage)(step, processor, ...rest) ?? processor;
+          const moment = `before step ${step.id}${stage === this.name ? '' : ` of ${stage}`}, for ID`;
+          const guarded: Processor = (exchange) =>
+            this.survives(moment, exchange.unit.id) ? inner(exchange) : never();
+          // A seda: route is as slow as it may be, so that its sender has been acknowledged when it crashes.
           return (exchange) =>
-            this.survives(
-              `before step ${step.id}${stage === this.name ? '' : ` of ${stage}`}, for ID`,
-              exchange.unit.id,
-            )
-              ? inner(exchange)
-              : never();
+            stage === this.name || exchange.unit.call
+              ? guarded(exchange)
+              : nextTurn().then(() => guarded(exchange));
         },
       work: (work) => this.work(work),
     };
@@ -102,12 +105,7 @@ export class Mortal {
   survives(moment: string, id?: string): boolean {
     const { faults, onCrash } = this.setup;
     if (this.dead || !onCrash) return !this.dead;
-    if (
-      !faults.strikes('crash', `${this.name} crashes ${moment}`, () => [
-        ...(id ? [id] : []),
-        ...this.setup.running(),
-      ])
-    )
+    if (!faults.strikes('crash', `${this.name} crashes ${moment}`, id, () => this.setup.running()))
       return true;
     this.dead = true;
     for (const broker of this.brokers) void broker.close();
@@ -146,14 +144,14 @@ export class Mortal {
 
   private async send(broker: Broker, ...args: Parameters<Broker['send']>): Promise<void> {
     const [{ name }, { id = '' }] = args;
-    if (!this.survives(`before it sends to ${name}`)) return never();
+    if (!this.survives(`before it sends ID to ${name}`, id)) return never();
     await broker.send(...args);
     const { faults } = this.setup;
     // Drover's own copies are only ever repeated by a crash.
     if (/\.(dead|suspect)$/.test(name)) return;
     const again = (): Promise<void> => broker.send(...args).catch(ignore);
-    if (faults.strikes('duplicate', `${name} gets ID twice`, () => [id])) await again();
-    if (faults.strikes('duplicate', `${name} gets ID again, later`, () => [id]))
+    if (faults.strikes('duplicate', `${name} gets ID twice`, id)) await again();
+    if (faults.strikes('duplicate', `${name} gets ID again, later`, id))
       this.setup.holdBack(() => void again());
   }
 
@@ -171,7 +169,7 @@ export class Mortal {
       // A concurrency of 1 is a promise of order.
       const late =
         prefetch > 1 &&
-        this.setup.faults.strikes('reorder', `${queue.name} delivers ID after the others`, () => [id]);
+        this.setup.faults.strikes('reorder', `${queue.name} delivers ID after the others`, id);
       if (late) this.setup.holdBack(hand);
       else hand();
     });

@@ -5,6 +5,7 @@ import type { Fleet } from '../../fleet/fleet.ts';
 import { failure, plural } from '../report.ts';
 import type { TestFleetOptions } from '../rig.ts';
 import { TestFleet } from '../test-fleet.ts';
+import type { Simulation } from './crashing-crew.ts';
 import {
   type Chance,
   exactPlan,
@@ -26,7 +27,7 @@ export interface SimulationOptions extends Omit<TestFleetOptions, 'broker' | 'en
   readonly faults?: readonly FaultKind[];
   /** Of each stage. The default is 1. */
   readonly replicas?: number;
-  /** How far waiting for the fleet moves the clock after a crash. It must outlast the routes' leases. The default is 15s. */
+  /** How far waiting for the fleet moves the clock after a crash. The default is 5s more than the stage's longest lease. */
   readonly recovery?: Duration;
 }
 
@@ -56,7 +57,7 @@ export async function simulate(
     everyCrash,
     faults: kinds = FAULT_KINDS,
     replicas = 1,
-    recovery = '15s',
+    recovery,
     ...rest
   } = options;
   const odd = kinds.find((kind) => !FAULT_KINDS.includes(kind));
@@ -64,26 +65,37 @@ export async function simulate(
   if (![seeds, replicas].every((count) => Number.isSafeInteger(count) && count >= 1))
     throw new ConfigError('seeds and replicas must be whole numbers, 1 or more');
 
+  let stableIds: ReadonlySet<string> = new Set();
   async function run(plan: Plan): Promise<Outcome> {
-    const faults = new Faults(plan);
-    const t = new TestFleet(
-      fleet,
-      { ...rest, broker: 'memory' },
-      { faults, replicas, recovery: requireDuration(recovery) },
-    );
+    const faults = new Faults(plan, stableIds);
+    const simulation: Simulation = {
+      faults,
+      replicas,
+      recovery: recovery === undefined ? undefined : requireDuration(recovery),
+      corpses: [],
+    };
+    const t = new TestFleet(fleet, { ...rest, broker: 'memory' }, simulation);
     try {
       await test(t);
-      await t.assertSatisfied();
+      await t.playOut();
       await t.stop();
       return { faults };
     } catch (error) {
       await t.stop().catch(ignore);
       return { faults, failed: { error } };
+    } finally {
+      await Promise.all(simulation.corpses.map((stage) => stage.close()));
     }
   }
+  async function runCalmly(): Promise<Outcome> {
+    const outcome = await run(() => false);
+    if (outcome.failed) throw outcome.failed.error;
+    return outcome;
+  }
 
-  const calm = await run(() => false);
-  if (calm.failed) throw calm.failed.error;
+  // An id that is random in each run is never seen again, so all of the first run's can count as stable.
+  stableIds = (await runCalmly()).faults.ids;
+  const calm = await runCalmly();
   const { chances } = calm.faults;
   const trials = everyCrash ? crashTrials(chances) : seededTrials(seed, seeds, kinds, chances);
   const counts = { crash: 0, duplicate: 0, reorder: 0 };
@@ -94,7 +106,7 @@ export async function simulate(
   }
   if (seed === undefined && counts.crash + counts.duplicate + counts.reorder === 0)
     throw failure(
-      'The simulation made no fault, so it has shown nothing. Does the test send the fleet a message?',
+      'The simulation made no fault, so it has shown nothing. Does the test send a message to a stage? A direct: route runs in the test itself, which never crashes',
     );
   return { runs: trials.length, faults: counts };
 }

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { csv, fleet, json, queue, Reject, resource, route, service } from 'drover';
-import { type Recorder, testFleet, type TestFleetOptions } from 'drover/testing';
-import { describe, expect, it } from 'vitest';
+import { type Recorder, type TestFleet, testFleet, type TestFleetOptions } from 'drover/testing';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { z } from 'zod';
 import { failing, filesIn, hang, tempFolder } from '../../support/basics.ts';
 
@@ -405,4 +405,103 @@ it('a test can provide a resource, and set the date', async () => {
   expect(await t.request('queue:in', 1)).toEqual(['fake', 2031]);
   expect(() => t.set({ a: 1 })).toThrow('must be given before');
   await t.stop();
+});
+
+describe('a test cannot pass by accident', () => {
+  async function ran(
+    routes: any[],
+    arrange: (t: TestFleet) => unknown = () => undefined,
+    options?: TestFleetOptions,
+  ) {
+    const t = kit(routes, options);
+    arrange(t);
+    await t.start();
+    await t.send('queue:in', 1);
+    await t.idle();
+    return t;
+  }
+
+  it('when a route has thrown, and its message only waits for a retry', async () => {
+    await expect((await ran([r.tap(failing())])).stop()).rejects.toThrow(
+      '1 message waiting for a retry. r, step tap1, failed with: It broke',
+    );
+    await (await ran([r.tap(failing())], undefined, { allowRetries: true })).stop();
+    await (await ran([r.to('mock:a')], (t) => t.mock('mock:a').reply(new Error('Staged')))).stop();
+  });
+
+  it('when an assertion has failed inside a reply, whatever the route makes of that', async () => {
+    const t = await ran(
+      [
+        r.try(
+          (b) => b.to('mock:a'),
+          (c) => c.catch(Error, (b) => b),
+        ),
+      ],
+      (each) => each.mock('mock:a').reply(({ body }) => expect(body).toBe(2)),
+    );
+    await expect(t.stop()).rejects.toThrow('An assertion failed inside a route: expected 1 to be 2');
+  });
+
+  it("when a mock hides its endpoint's options, which it records", async () => {
+    await expect(ran([r.to('queue:out?priorty=3')], (t) => t.mock('queue:out'))).rejects.toThrow(
+      "Did you mean 'priority'?",
+    );
+    const t = await ran(
+      [r.to('topic:t', { key: 'n.${body}' }).to('file:out', { name: () => '../x' })],
+      (each) => each.mock('*'),
+    );
+    expect(t.mock('*').received).toMatchObject([{ options: { key: 'n.1' } }]);
+    await expect(t.stop()).rejects.toThrow('cannot name a file');
+  });
+
+  it("when a mock's reply is later than the request's timeout", async () => {
+    const t = await ran([r.retry({ attempts: 1 }).request('queue:slow', { timeout: '1s' })], (each) =>
+      each.mock('queue:slow').reply('late', { after: '5s' }),
+    );
+    await t.clock.advance('5s');
+    await expect(t.stop()).rejects.toThrow("No reply from 'queue:slow' within 1s");
+  });
+
+  it('when it has a slip of its own', async () => {
+    expect(() => kit([r], { brokr: 'bullmq' } as any)).toThrow("Did you mean 'broker'?");
+    await expect(kit([r]).assertSatisfied()).rejects.toThrow('has not been started');
+    const t = await ran([r.to('mock:a')]);
+    await expect(t.send('queue:inn', 1)).rejects.toThrow('No route reads queue:inn');
+    t.mock('mock:a').expectMessage(-1, { body: 2 });
+    await expect(t.assertSatisfied()).rejects.toThrow('message -1 is not as expected');
+    t.mock('mock:a')
+      .reset()
+      .expectEvery({ total: 1 } as any);
+    await t.send('queue:in', 1);
+    await expect(t.assertSatisfied()).rejects.toThrow("has no option 'total'");
+    await t.stop();
+  });
+});
+
+describe('real time', () => {
+  it('is given to a callback that is only slow, before the clock moves', async () => {
+    const t = kit([r.tap(() => new Promise((resolve) => setTimeout(resolve, 100))).to('mock:out')], {
+      patience: 5,
+    });
+    await t.start();
+    await t.send('queue:in', 1);
+    await t.clock.advance('20m');
+    expect([t.mock('mock:out').calls, t.logs]).toEqual([1, []]);
+    await t.stop();
+  });
+
+  it('ends a request that only the clock could answer', async () => {
+    const t = kit([r.delay('1s')], { timeout: 50 });
+    await t.start();
+    await expect(t.request('queue:in', 1)).rejects.toThrow(
+      '1 message waiting in r, step delay1. Move the clock',
+    );
+    await t.stop();
+  });
+
+  it("is not the runner's fake time", async () => {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    expect(await outcome((m) => m.expectCount(1), [1])).toBe('It passed');
+  });
 });

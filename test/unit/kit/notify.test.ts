@@ -69,11 +69,8 @@ describe('notify', () => {
     await expect(t.notify().whenFailed(2).wait({ within: '5s' })).rejects.toThrow(
       'After 5s this does not hold',
     );
-    await t
-      .notify()
-      .whenFailed(2)
-      .and(t.notify().whenReceived(7, { exactly: true }))
-      .wait({ within: '1h' });
+    await t.notify().whenFailed(2).wait({ within: '1h' });
+    await t.notify().whenReceived(7, { exactly: true }).wait();
     expect(t.clock.now() - start).toBe(15_000);
   });
 
@@ -86,6 +83,26 @@ describe('notify', () => {
     await expect(condition.wait()).rejects.toThrow('The mock of mock:out: the bodies differ');
     await idle.send('queue:in', 1);
     await condition.wait();
+  });
+
+  it('judges not and exactly when the whole time has passed', async () => {
+    const n = (await afterFive()).notify();
+    expect([
+      await n.whenFailed(2).not().matches(),
+      await n.whenFailed(1, { exactly: true }).matches({ within: '1m' }),
+    ]).toEqual([true, false]);
+  });
+
+  it('refuses a send that no route makes, and a filter that gives no verdict', async () => {
+    const n = (await afterFive()).notify<any>();
+    await expect(n.wereSentTo('queue:none').whenDone(1).not().wait()).rejects.toThrow('matches nothing');
+    await expect(
+      n
+        .filter(({ body }) => body.a.b)
+        .whenDone(1)
+        .not()
+        .wait(),
+    ).rejects.toThrow('the test threw');
   });
 
   it('refuses a pattern that no route reads', async () => {

@@ -1,4 +1,4 @@
-import { fleet, route } from 'drover';
+import { fleet, resource, route } from 'drover';
 import { simulate, type TestFleet } from 'drover/testing';
 import { describe, expect, it } from 'vitest';
 import { range } from '../../support/basics.ts';
@@ -99,14 +99,55 @@ describe('a simulation', () => {
   });
 
   it('shows what seda: loses', async () => {
+    const lossy = of(numbers.to('seda:s'), route('s').from('seda:s').to('queue:out'));
     const test = sending([1], (t) => t.mock('queue:out').expectCount(1));
+    await expect(simulate(lossy, test, { everyCrash: true })).rejects.toThrow('but received 0');
+  });
+
+  it('shows what a resource would have flushed when it was closed', async () => {
+    let saved: unknown[] = [];
+    const buffer = resource(
+      () => [] as unknown[],
+      (rows) => saved.push(...rows),
+    );
+    const test = async (t: TestFleet) => {
+      saved = [];
+      await sending([1, 2], () => undefined)(t);
+      await t.idle();
+      await t.stop();
+      expect(saved).toContain(1);
+    };
+    const buffering = of(numbers.uses(buffer).tap(({ body }, { use }) => use(buffer).push(body)));
+    await expect(simulate(buffering, test, { everyCrash: true })).rejects.toThrow('to include 1');
+  });
+
+  it('plays out the retries of a route that cannot take a repeat', async () => {
+    const seen = new Set<string>();
+    const unique = of(
+      numbers.tap(({ id }) => (seen.has(id) ? Promise.reject(new Error('Taken')) : seen.add(id))),
+    );
     await expect(
       simulate(
-        of(numbers.to('seda:s'), route('s').from('seda:s').delay(1).to('queue:out')),
-        async (t) => test(t).then(() => t.clock.advance(5)),
+        unique,
+        sending([1], () => seen.clear()),
+      ),
+    ).rejects.toThrow(/unexpectedly dead-lettered[^]*Taken/);
+  });
+
+  it("outwaits a stage's own lease, and tells of that in the story", async () => {
+    const leased = of(numbers.aggregate({ size: 1, lease: '1m' }).to('mock:out'));
+    await simulate(
+      leased,
+      sending([1], (t) => t.mock('mock:out').expectAtLeast(1)),
+      { everyCrash: true },
+    );
+    await expect(
+      simulate(
+        leased,
+        sending([1], (t) => t.mock('mock:out').expectCount(1)),
         { everyCrash: true },
       ),
-    ).rejects.toThrow('but received 0');
+    ).rejects.toThrow('the clock moves 65s');
   });
 
   it('crashes between a write to the store and the emission, which still comes out once', async () => {

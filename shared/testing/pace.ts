@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { setImmediate as nextTurn, setTimeout as pause } from 'node:timers/promises';
 import { formatDuration } from '../core/duration.ts';
+import { Handles, shortPause } from './handles.ts';
 import { failure } from './report.ts';
 
 export interface Activity {
@@ -15,20 +16,11 @@ export interface Activity {
 /** After this many turns with no progress, something outside the process is being waited for. */
 const EAGER_TURNS = 200;
 
-/** The timers, sockets and child processes that keep this process alive. */
-const openHandles = (): string[] => process.getActiveResourcesInfo().filter((kind) => kind !== 'Immediate');
-
-/** A test runner keeps one timer, for the test's limit. Its others come and go, and would hide a callback's. */
-function lastingHandles(): number {
-  const open = openHandles();
-  return open.filter((kind) => kind !== 'Timeout').length + Number(open.includes('Timeout'));
-}
-
 /** Knows when a fleet has done all that it can without the clock. Its limits are in real time, and count from the last progress. */
 export class Pace {
   private progress = 0;
   private hungAt = -1;
-  private usualHandles = lastingHandles();
+  private readonly handles = new Handles();
   /** What was still running when the clock last moved on without it. */
   leftRunning: string | undefined;
 
@@ -43,7 +35,7 @@ export class Pace {
 
   /** What is open now is not a callback's doing. */
   noteStart(): void {
-    this.usualHandles = lastingHandles();
+    this.handles.noteStart();
   }
 
   /** For a wait that only the clock can end. It fails if nothing at all happens for the timeout. */
@@ -74,9 +66,12 @@ export class Pace {
     if (await this.wait(known ? 0 : patience)) return;
     // One that has a timer or a socket open is only slow.
     const began = performance.now();
-    while (this.hungAt !== this.progress && openHandles().length > this.usualHandles) {
-      if (performance.now() - began >= timeout) this.usualHandles = openHandles().length;
-      else if (await this.wait(Math.max(1, patience))) return;
+    while (this.hungAt !== this.progress) {
+      const seen = this.progress;
+      const slow = await this.handles.haveGrown();
+      if (await this.wait(slow ? Math.max(1, patience) : 0)) return;
+      if (!slow && seen === this.progress) break;
+      if (slow && performance.now() - began >= timeout) this.handles.acceptAll();
     }
     this.hungAt = this.progress;
     this.leftRunning = this.activity.working().join(', ');
@@ -86,7 +81,7 @@ export class Pace {
     const { activity, limits } = this;
     let [seen, since, turns] = [this.progress, performance.now(), 0];
     for (;;) {
-      await (turns++ < EAGER_TURNS ? nextTurn() : pause(1));
+      await (turns++ < EAGER_TURNS ? nextTurn() : shortPause());
       if (enough && (await enough())) return true;
       if (seen !== this.progress)
         [seen, since, turns, patience] = [this.progress, performance.now(), 0, patience || limits.patience];

@@ -250,6 +250,19 @@ export function brokerConformance(
       },
     );
 
+    it('does not mark a message that is sent just after a take has found none', async () => {
+      const { broker, queue } = await setUp();
+      const marked = [];
+      for (const number of range(200)) {
+        await broker.send(queue, numbered(number));
+        const delivery = await until(() => broker.take(queue));
+        if (delivery.redelivered) marked.push(number);
+        await delivery.ackAndWait();
+        expect(await broker.take(queue)).toBeUndefined();
+      }
+      expect(marked).toEqual([]);
+    });
+
     it('takes one message at a time, and returns it if it is not acknowledged', async () => {
       const { broker, queue } = await setUp(2);
       const taker = await connect();

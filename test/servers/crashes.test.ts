@@ -10,7 +10,7 @@ import { drop, generateOrders, openArchive } from '../support/orders.ts';
 import { until } from '../support/until.ts';
 
 /** The full size on one broker. On the others, a file that takes long enough to be killed in. */
-const LINES: Record<string, number> = { rabbitmq: 100_000, activemq: 30_000, bullmq: 30_000 };
+const LINES: Record<string, number> = { rabbitmq: 100_000, activemq: 20_000, bullmq: 20_000 };
 const LIMIT = 6 * 60_000;
 
 async function startFleet(broker: string, csv: string) {

@@ -41,8 +41,13 @@ export class Feed {
 
   /** Unsubscribing would take back what is being worked on, so it waits for that. Later arrivals go back unseen. */
   cancel(): void {
+    void this.cancelAndWait();
+  }
+
+  /** With nothing unsettled, it resolves once the broker has confirmed. */
+  async cancelAndWait(): Promise<void> {
     this.cancelled = true;
-    if (this.unsettled === 0) void this.unsubscribe?.();
+    if (this.unsettled === 0) await this.unsubscribe?.();
   }
 
   /** A failed message is acknowledged too: after a NACK, Classic would dead-letter it or drop it. */

@@ -34,13 +34,15 @@ export class Taker {
     }
     const taken = this.next;
     this.next = undefined;
-    if (!taken) this.close();
+    if (!taken) await this.close();
     return taken;
   }
 
-  close(): void {
-    this.feed?.cancel();
+  /** Until the broker has confirmed, a message that is sent would come here, and go back marked. */
+  async close(): Promise<void> {
+    const { feed } = this;
     this.feed = undefined;
+    await feed?.cancelAndWait();
   }
 
   private holds(): boolean {

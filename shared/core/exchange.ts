@@ -85,6 +85,9 @@ export interface Target {
   close?(): Promise<unknown>;
 }
 
+export const contentTypeOf = ({ encoded, message }: Exchange): string | undefined =>
+  encoded?.body === message.body ? encoded?.contentType : undefined;
+
 /** The message as it leaves, with what is known of its body's bytes. */
 export function outputOf(
   exchange: Exchange,
@@ -92,7 +95,6 @@ export function outputOf(
   batches?: BatchStack,
   replyAddress?: ReplyAddress,
 ): Output {
-  const { message, encoded, original } = exchange;
-  const contentType = encoded?.body === message.body ? encoded?.contentType : undefined;
-  return { id, message, contentType, original, batches, replyAddress };
+  const { message, original } = exchange;
+  return { id, message, contentType: contentTypeOf(exchange), original, batches, replyAddress };
 }

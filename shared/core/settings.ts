@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { ConfigError } from './errors.ts';
 import { isPending } from './maybe-async.ts';
 import { describeIssues } from './schema.ts';
+import { percentEncoded } from './values.ts';
 
 /** `{{key}}`, `{{key:default}}`, `{{env:NAME}}` or `{{env:NAME:default}}`. */
 export type Placeholder = `${string}{{${string}}}${string}`;
@@ -48,8 +49,8 @@ const valueIn = (values: Values | undefined, key: string): string | undefined =>
 function anySpelling(secret: string): RegExp {
   const literal = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
   const ways = Array.from(secret, (character) => {
-    const percent = Buffer.from(character).toString('hex').replace(/../g, '%$&');
-    const spellings = [percent, percent.toUpperCase(), JSON.stringify(character).slice(1, -1), character];
+    const percent = percentEncoded(character);
+    const spellings = [percent.toLowerCase(), percent, JSON.stringify(character).slice(1, -1), character];
     return `(?:${[...new Set([...spellings, ...(character === ' ' ? ['+'] : [])])].map(literal).join('|')})`;
   });
   return new RegExp(ways.join(''), 'g');

@@ -122,3 +122,6 @@ export const targetsOf = (route: RouteDefinition): Endpoint[] => stepsOf(route).
 /** The endpoints that the route's steps take single messages from. */
 export const polledBy = (route: RouteDefinition): Endpoint[] =>
   stepsOf(route).flatMap((step) => (step.kind === 'pollEnrich' ? step.source : []));
+
+export const balancesRequests = ({ options }: Step<'loadBalance'>): boolean =>
+  'request' in options && Boolean(options.request);

@@ -75,3 +75,7 @@ export function copyOf<T>(value: T, seen = new Map<unknown, unknown>()): T {
     });
   return copy as T;
 }
+
+/** Every byte as `%XX`, also those that a URI could carry as they are. */
+export const percentEncoded = (text: string): string =>
+  Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');

@@ -2,7 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
 import type { Callback, Context } from '../core/context.ts';
 import type { Answer, Output } from '../core/endpoint.ts';
-import { ConfigError, invalid, Unavailable } from '../core/errors.ts';
+import { ConfigError, ignore, invalid, Unavailable } from '../core/errors.ts';
 import { isHeaderValue } from '../core/headers.ts';
 import { freshId } from '../core/ids.ts';
 import type { MaybePromise } from '../core/maybe-async.ts';
@@ -141,7 +141,7 @@ class CustomSource implements Source {
   /** Its own stop comes last, so that it can still acknowledge what was running. */
   async stop(): Promise<void> {
     [this.stopped, this.ready] = [true, false];
-    const end = await this.starting?.catch(() => undefined);
+    const end = await this.starting?.catch(ignore);
     await this.tasks.join();
     await new Promise(setImmediate);
     await end?.();

@@ -1,13 +1,12 @@
 import { messageOf } from '../core/errors.ts';
 import { suggest } from '../core/options.ts';
-import { PLACEHOLDER, type Settings } from '../core/settings.ts';
+import type { Settings } from '../core/settings.ts';
 import { FIXED_OPERATORS, isTrue, numberOf, OPERATORS } from './operators.ts';
 import { type Read, readReference } from './references.ts';
 import { Scanner } from './scanner.ts';
-import { joinPieces, readPieces } from './template.ts';
+import { joinPieces, PLACEHOLDER_HERE, readPieces } from './template.ts';
 
 const DEEPEST = 50;
-const PLACEHOLDER_HERE = new RegExp(PLACEHOLDER.source, 'y');
 const CONSTANTS: Record<string, unknown> = { true: true, false: false, null: null };
 
 interface Operand {

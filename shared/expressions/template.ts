@@ -7,7 +7,7 @@ import { Scanner } from './scanner.ts';
 /** Text as it was written, placeholders included, or a value from the message. */
 export type Piece = string | { readonly read: Read; readonly at: number; readonly source: string };
 
-const PLACEHOLDER_HERE = new RegExp(PLACEHOLDER.source, 'y');
+export const PLACEHOLDER_HERE = new RegExp(PLACEHOLDER.source, 'y');
 
 /** Reads text with `${...}` in it, to its end or to just before the quote. */
 export function readPieces(scanner: Scanner, quote?: string): Piece[] {

@@ -1,6 +1,6 @@
 import { ConfigError, invalid } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
-import { asKey, kindOf } from '../core/values.ts';
+import { asKey, kindOf, percentEncoded } from '../core/values.ts';
 import type { Read } from './references.ts';
 import { mistake } from './scanner.ts';
 import { checkInFileName, parseTemplate, type Piece } from './template.ts';
@@ -25,17 +25,14 @@ function regionAfter(text: string): Region {
   return /^[^:]*:\/\/[^/]*$/.test(text) ? 'host' : 'address';
 }
 
-const percent = (text: string): string =>
-  Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
-
 /**
  * An address is decoded before it is used, as a path or a queue's name. So what could have a meaning there is escaped
  * twice: `a/b` names the one folder `a%2Fb`.
  */
 const inAddress = (value: string): string =>
-  encodeURIComponent(value.replace(/^\.|[^\p{L}\p{M}\p{N}_. @+-]/gu, percent));
+  encodeURIComponent(value.replace(/^\.|[^\p{L}\p{M}\p{N}_. @+-]/gu, percentEncoded));
 
-const inOption = (value: string): string => value.replace(/[^\w.-]/gu, percent);
+const inOption = (value: string): string => value.replace(/[^\w.-]/gu, percentEncoded);
 
 /** A value cannot add an option, change the scheme or host, or leave a folder. A lone value is a whole URI. */
 export function uriTemplate(source: string, settings: Settings): UriTemplate {

@@ -1,5 +1,5 @@
 import { ConfigError } from '../core/errors.ts';
-import { type RouteDefinition, type Step, stepsOf } from '../core/steps.ts';
+import { balancesRequests, type RouteDefinition, type Step, stepsOf } from '../core/steps.ts';
 import { entryOf } from '../core/values.ts';
 import type { BatchDuties } from '../patterns/groups/batch-reporter.ts';
 import { allRoutes } from './fleet.ts';
@@ -27,7 +27,7 @@ type Send = Step<'to' | 'forward'>;
 /** The sends that may hand a part on. A load balancer makes one of its own. */
 function sendsOf(step: Step): Send[] {
   if (step.kind === 'to' || step.kind === 'forward') return [step];
-  if (step.kind !== 'loadBalance' || ('request' in step.options && step.options.request)) return [];
+  if (step.kind !== 'loadBalance' || balancesRequests(step)) return [];
   return step.endpoints.map((endpoint) => ({ kind: 'to', id: step.id, endpoint }));
 }
 

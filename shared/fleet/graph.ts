@@ -2,7 +2,15 @@ import { isTopic, type QueueSpec } from '../brokers/broker.ts';
 import type { Endpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
-import { endpointsOf, polledBy, type RouteDefinition, type Step, stepsOf, targetsOf } from '../core/steps.ts';
+import {
+  balancesRequests,
+  endpointsOf,
+  polledBy,
+  type RouteDefinition,
+  type Step,
+  stepsOf,
+  targetsOf,
+} from '../core/steps.ts';
 import type { Place } from '../endpoints/scheme.ts';
 import { placeOf, queueReadBy } from '../endpoints/schemes.ts';
 import { localName, locate } from '../endpoints/uri.ts';
@@ -120,6 +128,4 @@ export class FleetGraph {
 }
 
 const asks = (step: Step): boolean =>
-  step.kind === 'loadBalance'
-    ? 'request' in step.options && Boolean(step.options.request)
-    : step.kind !== 'to';
+  step.kind === 'loadBalance' ? balancesRequests(step) : step.kind !== 'to';

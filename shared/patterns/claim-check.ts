@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { ConfigError, DroverError, invalid, Reject } from '../core/errors.ts';
-import type { Processor } from '../core/exchange.ts';
+import { contentTypeOf, type Processor } from '../core/exchange.ts';
 import type { Content } from '../core/format.ts';
 import { freshId } from '../core/ids.ts';
 import { withBody } from '../core/message.ts';
@@ -61,7 +61,8 @@ async function checkIn(
 
   return async (exchange) => {
     exchange.step = id;
-    const { message, encoded } = exchange;
+    const { message } = exchange;
+    const contentType = contentTypeOf(exchange);
     const { body } = message;
     const claim = tools.outputId(exchange);
     const stored = store.body(claim);
@@ -77,7 +78,6 @@ async function checkIn(
         }
         bytes += piece.length;
       }
-      const contentType = encoded?.body === body ? encoded?.contentType : undefined;
       return stored.seal(
         draft,
         chunks,

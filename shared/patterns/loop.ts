@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
-import { ConfigError, invalid, Reject } from '../core/errors.ts';
+import { ConfigError, invalid, type Reject, tooLarge } from '../core/errors.ts';
 import type { Exchange } from '../core/exchange.ts';
 import { PROPERTY, withProperties } from '../core/message.ts';
 import { numberOption, parseOptions } from '../core/options.ts';
@@ -24,9 +24,7 @@ export const loop: Pattern<'loop'> = async (step, next, tools) => {
   if (!times && !holds) throw new ConfigError('loop needs times or while, or it would never end');
   const block = await firstBlock(step, tools);
   const tooMany = (): Reject =>
-    new Reject(`The loop needs more than ${most} rounds. If that is right, raise its option 'most'`, {
-      code: 'DROVER_TOO_LARGE',
-    });
+    tooLarge(`The loop needs more than ${most} rounds. If that is right, raise its option 'most'`);
 
   async function roundsFor({ message, context }: Exchange): Promise<number> {
     const rounds = times ? wholeNumberOf(await times(message, context)) : Infinity;

@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { NO_BATCHES } from '../../core/batch-stack.ts';
 import { type Clock, sleep, sleepUnless } from '../../core/clock.ts';
 import type { Answer, Output } from '../../core/endpoint.ts';
-import { ConfigError, ignore, Reject, Unavailable } from '../../core/errors.ts';
+import { ConfigError, ignore, tooLarge, Unavailable } from '../../core/errors.ts';
 import type { Calling } from '../../core/exchange.ts';
 import { deferred } from '../../core/maybe-async.ts';
 import { EMPTY } from '../../core/message.ts';
@@ -122,10 +122,7 @@ class DirectSource extends Receiver {
   async receive(output: Output, asked: Call): Promise<Answer> {
     const { from } = asked;
     const call = new CallWork(output, asked);
-    if (call.depth > DEEPEST)
-      throw new Reject(`Subroutines may call each other ${DEEPEST} deep at most`, {
-        code: 'DROVER_TOO_LARGE',
-      });
+    if (call.depth > DEEPEST) throw tooLarge(`Subroutines may call each other ${DEEPEST} deep at most`);
     const over = this.attend(call);
     this.tasks.add(over.catch(ignore));
     if (!from) return (await Promise.all([call.answered.promise, over]))[0];

@@ -96,20 +96,20 @@ export async function withConnections<T>(
 export async function withQueue(
   name: string,
   flags: GlobalFlags,
-  task: (queue: QueueAccess) => Promise<void>,
+  task: (queue: QueueAccess, project: Project) => Promise<void>,
 ): Promise<void> {
   const project = await openProject(flags, { fleetIsOptional: true });
   if (project.servers.kind === 'memory')
     throw new ConfigError(`The memory broker's queues exist only inside one process. ${HOW_TO_SET_A_BROKER}`);
   const graph = new FleetGraph(project.fleet, project.settings, project.servers.kind);
   await withConnections(project, async (connections) =>
-    task(await QueueAccess.open(name, graph, connections)),
+    task(await QueueAccess.open(name, graph, connections), project),
   );
 }
 
 /** For the verbs that send. A send makes its queue, so a mistyped name would otherwise go unnoticed. */
 export const withTargetQueue: typeof withQueue = (name, flags, task) =>
-  withQueue(name, flags, (queue) => {
+  withQueue(name, flags, (queue, project) => {
     if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
-    return task(queue);
+    return task(queue, project);
   });

@@ -9,6 +9,28 @@ import { freePorts } from '../support/servers/daemon.ts';
 const FIXTURE = ['--fleet', join(ROOT, 'test/fixtures/fleet.ts')];
 
 describe('publish and browse', () => {
+  it('show with --where only the messages that pass, and leave them all', async () => {
+    const { run, folder: cwd } = await createDeployment();
+    const input = range(30)
+      .map((n) => `{"n":${n}}`)
+      .join('\n');
+    await run(['publish', 'q', '-H', 'region=eu'], { cwd, input });
+    const where = ['browse', 'q', '--json', '--where', "${body.n} > 26 && ${header.region} == 'eu'"];
+
+    const some = await run([...where, '--limit', '2'], { cwd });
+    expect(jsonLines(some.stdout).map(({ body }) => body.n)).toEqual([27, 28]);
+    expect(some.stderr).toBe(
+      '3 of 30 messages passed. Showed 2. Use --limit or --all for more.\n30 messages waiting in q.\n',
+    );
+    const all = await run(where, { cwd });
+    expect(jsonLines(all.stdout).map(({ body }) => body.n)).toEqual([27, 28, 29]);
+    expect(all.stderr).toBe('3 of 30 messages passed.\n30 messages waiting in q.\n');
+    expect(await run(['browse', 'q', '--where', '${body.n} >'], { cwd })).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining('At position 12'),
+    });
+  });
+
   it('work with no fleet file, for a body, a file and lines on stdin', async () => {
     const { run, folder: cwd } = await createDeployment();
     writeFileSync(join(cwd, 'blob'), Buffer.from([0, 255]));

@@ -357,7 +357,9 @@ describe('small steps', () => {
   it("a file's name rejects a value that is absent, or that climbs", async () => {
     const out = tempFolder();
     const t = await started([objects.to('file:{{out}}', { name: 'a/${body.name}' })], { out });
-    await t.feed('queue:in', { name: '../b/c' }, {});
+    // In turn, since the disk may answer two in either order.
+    await t.feed('queue:in', { name: '../b/c' });
+    await t.feed('queue:in', {});
     expect([filesIn(out), await t.errors('queue:in')]).toEqual([
       [],
       [expect.stringContaining('has a slash'), expect.stringContaining('${body.name}')],

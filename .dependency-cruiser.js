@@ -5,13 +5,18 @@ const LAYERS = [
   ['shared/fleet'],
   ['shared/route'],
   ['shared/patterns', 'shared/endpoints'],
-  ['shared/brokers', 'shared/state', 'shared/formats', 'shared/expressions'],
+  ['shared/brokers', 'shared/state', 'shared/formats'],
+  ['shared/expressions'],
   ['shared/core'],
 ];
 
 const CLIENTS = {
   amqplib: ['shared/brokers/rabbitmq'],
   stompit: ['shared/brokers/activemq'],
+  undici: ['shared/endpoints/http/client'],
+  pg: ['shared/endpoints/sql'],
+  mqtt: ['shared/endpoints/mqtt'],
+  soap: ['shared/endpoints/soap'],
   bullmq: ['shared/brokers/bullmq'],
   ioredis: ['shared/brokers/bullmq', 'shared/state/redis'],
 };
@@ -47,7 +52,7 @@ const rules = [
   ...Object.entries(CLIENTS).map(([client, folders]) => ({
     name: 'clients-stay-in-their-adapters',
     from: { pathNot: anyOf(folders) },
-    to: { path: `node_modules/${client}/` },
+    to: { path: `^node_modules/${client}/` },
   })),
   {
     name: 'workers-use-only-the-public-api',

@@ -5,6 +5,7 @@ x-stage: &stage
   entrypoint: [node, bin/drover.js, run, --admin-host=0.0.0.0, --admin-port=9464, --connect-timeout=1d]
   environment:
     DROVER_BROKER: ${DROVER_BROKER:-rabbitmq}
+    DROVER_HTTP_HOST: 0.0.0.0
     RABBITMQ_URL: amqp://drover:drover@rabbitmq
     RABBITMQ_MANAGEMENT_URL: http://drover:drover@rabbitmq:15672
     ACTIVEMQ_URL: stomp://activemq:61613
@@ -32,6 +33,11 @@ x-check: &check
   retries: 24
 
 services:
+  upload:
+    <<: *stage
+    command: [upload]
+    ports: ['127.0.0.1:8080:8080']
+    volumes: ['inbox:/app/inbox']
   ingest:
     <<: *stage
     command: [ingest]

@@ -4,13 +4,22 @@ import { defineConfig } from 'vitest/config';
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
 const CRASHES = 'test/servers/crashes.test.ts';
+const EXAMPLES_WITH_SERVERS = 'examples/with-servers/*.test.ts';
 const onServers = { globalSetup: 'test/support/global-setup.ts', testTimeout: 120_000, hookTimeout: 120_000 };
 
 const projects = [
   {
     name: 'unit',
     include: ['test/{unit,fleet}/**/*.test.ts', 'examples/**/*.test.?s'],
+    exclude: [EXAMPLES_WITH_SERVERS],
     testTimeout: 30_000,
+    isolate: false,
+  },
+  {
+    name: 'endpoints',
+    include: ['test/endpoints/*.test.ts', EXAMPLES_WITH_SERVERS],
+    ...onServers,
+    globalSetup: 'test/endpoints/global-setup.ts',
     isolate: false,
   },
   { name: 'servers', include: ['test/servers/**/*.test.ts'], exclude: [CRASHES], ...onServers },

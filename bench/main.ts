@@ -1,16 +1,18 @@
-// npm run bench [-- relay | requests | pipeline | remember | kit | types]. Each starts the servers that it needs, and checks its output.
+// npm run bench [-- relay | requests | pipeline | streams | remember | kit | types]. Each starts the servers that it needs, and checks its output.
 import { cpus, totalmem } from 'node:os';
 import { benchKit } from './kit.ts';
 import { benchPipeline } from './pipeline.ts';
 import { benchRelay } from './relay/index.ts';
 import { benchRemember } from './remember.ts';
 import { benchRequests } from './requests/index.ts';
+import { benchStreams } from './streams/index.ts';
 import { benchTypes } from './types.ts';
 
 const BENCHMARKS = new Map([
   ['relay', benchRelay],
   ['requests', benchRequests],
   ['pipeline', benchPipeline],
+  ['streams', benchStreams],
   ['remember', benchRemember],
   ['kit', benchKit],
   ['types', benchTypes],

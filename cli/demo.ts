@@ -93,7 +93,11 @@ async function refuseBusyQueues(project: Project): Promise<void> {
 
 async function runFleet(project: Project, stop: Promise<void>, heading: string): Promise<DemoResult> {
   const watcher = new DemoWatcher();
-  const worker = new Worker({ ...project, observer: watcher });
+  const worker = new Worker({
+    ...project,
+    stages: project.fleet.routes.filter(({ name }) => name !== 'upload'),
+    observer: watcher,
+  });
   await worker.start();
   console.error(heading);
   const endProgress = showProgress(() => watcher.progress);

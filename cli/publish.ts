@@ -1,11 +1,12 @@
 import { readFile } from 'node:fs/promises';
-import { createInterface } from 'node:readline';
-import { Readable } from 'node:stream';
 import { type Command, Option } from 'commander';
 import { DroverError, ignore, messageOf } from '../shared/core/errors.ts';
 import type { Headers } from '../shared/core/message.ts';
-import { decodeTextStream } from '../shared/formats/content.ts';
+import { LARGEST_WHOLE } from '../shared/formats/content.ts';
 import { parseJson } from '../shared/formats/json.ts';
+import { linesIn } from '../shared/formats/lines.ts';
+import { decodeSavedStream } from '../shared/formats/saved-text.ts';
+import { CHARSET_ADVICE } from '../shared/operations/bodies.ts';
 import type { QueueAccess } from '../shared/operations/queues.ts';
 import { type GlobalFlags, headerFlag, type Pairs } from './support/flags.ts';
 import { plural, print } from './support/output.ts';
@@ -15,6 +16,7 @@ interface PublishFlags extends GlobalFlags {
   readonly body?: string;
   readonly file?: string;
   readonly id?: string;
+  readonly charset?: string;
   readonly header?: Pairs;
 }
 
@@ -29,6 +31,7 @@ export function publishCommand(program: Command): void {
     .addOption(new Option('--body <text>', 'the body').conflicts('file'))
     .option('--file <file>', 'a file whose bytes are the body')
     .option('--id <id>', "the message's id, with --body or --file (default: a fresh one)")
+    .option('--charset <name>', 'of the file or of stdin, which is sent as UTF-8 (default: found)')
     .addOption(headerFlag())
     .action(publish);
 }
@@ -36,6 +39,7 @@ export function publishCommand(program: Command): void {
 async function publish(name: string, _: unknown, command: Command): Promise<void> {
   const flags = command.optsWithGlobals<PublishFlags>();
   const { id, header: headers = {} } = flags;
+  const charset = flags.charset?.toLowerCase();
   const body = flags.file === undefined ? flags.body : await readFile(flags.file);
   if (body === undefined && process.stdin.isTTY)
     command.error('error: give --body or --file, or pipe lines of JSON to stdin');
@@ -44,14 +48,26 @@ async function publish(name: string, _: unknown, command: Command): Promise<void
 
   await withTargetQueue(name, flags, async (queue) => {
     let sent = 1;
-    if (body === undefined) sent = await publishLines(queue, headers);
-    else await queue.send(await queue.encode({ id, headers, body: Buffer.from(body) }));
+    if (body === undefined) sent = await publishLines(queue, headers, charset);
+    else
+      await queue.send(
+        await queue.encode({
+          id,
+          headers,
+          body: Buffer.from(body),
+          charset: typeof body === 'string' ? undefined : charset,
+        }),
+      );
     await print(`Published ${plural(sent, 'message')} to ${name}`);
   });
 }
 
 /** Stops at the first bad line. Every line before it is sent, and none after it. */
-async function publishLines(queue: QueueAccess, headers: Headers): Promise<number> {
+async function publishLines(
+  queue: QueueAccess,
+  headers: Headers,
+  charset: string | undefined,
+): Promise<number> {
   let confirms: Promise<void>[] = [];
   let sent = 0;
   let number = 0;
@@ -63,10 +79,10 @@ async function publishLines(queue: QueueAccess, headers: Headers): Promise<numbe
   };
   try {
     try {
-      for await (const line of createInterface({
-        input: Readable.from(decodeTextStream(process.stdin)),
-        crlfDelay: Infinity,
-      })) {
+      for await (const line of linesIn(
+        decodeSavedStream(process.stdin, charset, CHARSET_ADVICE),
+        LARGEST_WHOLE,
+      )) {
         number++;
         if (line.trim() === '') continue;
         const confirm = queue.send(await encodeLine(queue, line, number, headers));

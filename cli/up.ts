@@ -1,8 +1,13 @@
 import type { Command } from 'commander';
 import { DEFAULT_DRAIN_TIMEOUT } from '../shared/core/deployment.ts';
+import { ConfigError } from '../shared/core/errors.ts';
+import type { RouteDefinition } from '../shared/core/steps.ts';
+import { entryOf } from '../shared/core/values.ts';
+import { addressServedBy } from '../shared/endpoints/schemes.ts';
 import { BatchPlan } from '../shared/fleet/batch-plan.ts';
 import { selectStages, startsByItself } from '../shared/fleet/fleet.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
+import { unlessMisconfigured } from '../shared/fleet/local-routes.ts';
 import { checkSettings } from '../shared/fleet/settings-check.ts';
 import {
   addWorkerFlags,
@@ -51,22 +56,32 @@ async function up(_: unknown, command: Command): Promise<void> {
   const replicas = [...counts].flatMap(([route, count]) => Array.from({ length: count }, () => route));
 
   if (project.servers.kind !== 'memory') {
-    await supervise(
-      project,
-      flags,
-      replicas.map(({ name }) => name),
-      stop,
-    );
+    await supervise(project, flags, processesFor(replicas, project), stop);
     return;
   }
   project.log.info('On the memory broker: each stage runs once, and queues and groups end with this process');
   await serve(project, flags, { stages: [...new Set(replicas)], stop });
 }
 
+/** The stages of each process. On one machine a port has one owner, so the stages that share one share a process. */
+function processesFor(replicas: readonly RouteDefinition[], { fleet, settings }: Project): string[][] {
+  const processes = new Map<unknown, string[]>();
+  for (const route of replicas) {
+    const port = unlessMisconfigured(() => addressServedBy(route, settings, fleet))?.port;
+    const stages = entryOf(processes, port || Symbol(), () => []);
+    if (stages.includes(route.name))
+      throw new ConfigError(
+        `Stage '${route.name}' can have only one replica here, since it serves port ${port ?? ''}`,
+      );
+    stages.push(route.name);
+  }
+  return [...processes.values()];
+}
+
 async function supervise(
   project: Project,
   flags: UpFlags,
-  stages: string[],
+  processes: string[][],
   stop: Promise<void>,
 ): Promise<void> {
   const { fleet, settings, log } = project;
@@ -75,13 +90,14 @@ async function supervise(
   new BatchPlan(graph);
   checkSettings(
     fleet,
-    graph.withLocalRoutes(fleet.routes.filter(({ name }) => stages.includes(name))),
+    graph.withLocalRoutes(fleet.routes.filter(({ name }) => processes.flat().includes(name))),
     settings,
   );
   await withConnections({ ...project, connectTimeout: flags.connectTimeout }, ({ broker }) => broker());
 
-  const replicas = stages.map(
-    (stage, position) => new Replica(stage, childFlags(flags, position), log.child({ stage })),
+  const replicas = processes.map(
+    (stages, position) =>
+      new Replica(stages, childFlags(flags, position), log.child({ stage: stages.join() })),
   );
   try {
     if (await Promise.race([Promise.all(replicas.map(({ started }) => started)), stop])) {
@@ -93,7 +109,7 @@ async function supervise(
   } finally {
     const patience = (flags.drainTimeout ?? DEFAULT_DRAIN_TIMEOUT) + EXIT_ALLOWANCE;
     for (const wave of graph.stopOrder(fleet.routes)) {
-      const members = replicas.filter(({ stage }) => wave.some(({ name }) => name === stage));
+      const members = replicas.filter(({ stages }) => wave.some(({ name }) => stages.includes(name)));
       await Promise.all(members.map((replica) => replica.stop(patience)));
     }
   }

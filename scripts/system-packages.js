@@ -1,12 +1,15 @@
 // The programs that the broker tests run, and how to get them.
 import { spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
 const PROGRAMS = {
   rabbitmq: { names: ['rabbitmq-server'], debian: 'rabbitmq-server', brew: 'rabbitmq' },
   activemq: { names: ['activemq.jar'], debian: 'activemq', brew: 'activemq' },
+  curl: { names: ['curl'], debian: 'curl', brew: 'curl' },
   java: { names: ['java'], debian: 'default-jre-headless', brew: 'openjdk' },
+  mosquitto: { names: ['mosquitto'], debian: 'mosquitto', brew: 'mosquitto' },
+  postgres: { names: ['initdb'], debian: 'postgresql', brew: 'postgresql' },
   openssl: { names: ['openssl'], debian: 'openssl', brew: 'openssl' },
   redis: { names: ['redis-server'], debian: 'redis-server', brew: 'redis' },
   sevenZip: { names: ['7zz', '7z'], debian: '7zip', brew: 'sevenzip' },
@@ -18,21 +21,29 @@ const PEERS = {
   protoc: { names: ['protoc'], debian: 'protobuf-compiler', brew: 'protobuf' },
   compose: { names: ['docker-compose'], debian: 'docker-compose', brew: 'docker-compose' },
   pika: { names: ['pika/__init__.py'], debian: 'python3-pika' },
+  zeep: { names: ['zeep/__init__.py'], debian: 'python3-zeep' },
   stomp: { names: ['stomp/__init__.py'], debian: 'python3-stomp' },
 };
 
-const FOLDERS = [
+const POSTGRES = '/usr/lib/postgresql';
+
+/** Looked up each time, since an install adds to them. */
+const folders = () => [
   // Debian's RabbitMQ scripts on the PATH switch user and drop the environment; the ones here do not.
   '/usr/lib/rabbitmq/bin',
   '/usr/share/activemq/bin',
+  ...(existsSync(POSTGRES) ? readdirSync(POSTGRES) : []).map((version) => join(POSTGRES, version, 'bin')),
   '/usr/lib/python3/dist-packages',
   ...['/opt/homebrew', '/usr/local'].map((brew) => `${brew}/opt/activemq/libexec/bin`),
   ...(process.env.PATH ?? '').split(delimiter),
+  '/usr/sbin',
 ];
 
 /** @param {string[]} names */
 export function findProgram(...names) {
-  return FOLDERS.flatMap((folder) => names.map((name) => join(folder, name))).find(existsSync);
+  return folders()
+    .flatMap((folder) => names.map((name) => join(folder, name)))
+    .find(existsSync);
 }
 
 /** Installs what is missing if that needs no password, and otherwise prints the command. */

@@ -3,5 +3,6 @@ import { archive } from '../workers/archive.ts';
 import { catalog } from '../workers/catalog.ts';
 import { ingest } from '../workers/ingest.ts';
 import { price } from '../workers/price.ts';
+import { upload } from '../workers/upload.ts';
 
-export default fleet({ name: 'orders', routes: [ingest, catalog, price, archive] });
+export default fleet({ name: 'orders', routes: [upload, ingest, catalog, price, archive] });

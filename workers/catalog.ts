@@ -3,7 +3,8 @@ import { products } from '../topology/queues.ts';
 
 const productNames = resource(async ({ read }) => {
   const names = new Map<string, string>();
-  for await (const row of await read('{{catalog}}', csv({ columns: ['productID', 'productName'] }))) {
+  const format = csv({ columns: ['productID', 'productName'], charset: '{{charset:auto}}' });
+  for await (const row of await read('{{catalog}}', format)) {
     const [id, name] = [row.productID.trim(), row.productName.trim()];
     if ((names.get(id) ?? name) !== name) throw new Error(`Product ${id} has two names`);
     names.set(id, name);

@@ -14,7 +14,7 @@ const LONGEST_PAUSE = 10_000;
 /** A child that has lived this long is not in a crash loop. */
 const STABLE_AFTER = 10_000;
 
-/** One replica of one stage: a child process that is started again whenever it ends. */
+/** One replica of a stage, or of those that share a port: a child process that is started again whenever it ends. */
 export class Replica {
   /** Resolves when it is first ready. Rejects if it is refused before that, since a restart would not help. */
   readonly started: Promise<void>;
@@ -25,7 +25,7 @@ export class Replica {
   private stopping = false;
 
   constructor(
-    readonly stage: string,
+    readonly stages: readonly string[],
     private readonly args: readonly string[],
     private readonly log: Logger,
   ) {
@@ -57,7 +57,7 @@ export class Replica {
   private spawn(onReport: (report: ChildReport) => void): void {
     const startedAt = Date.now();
     // Detached, so that Ctrl-C reaches only the parent, which stops the stages in a safe order.
-    const child = fork(packageFile('bin/drover.js'), ['run', this.stage, ...this.args], {
+    const child = fork(packageFile('bin/drover.js'), ['run', ...this.stages, ...this.args], {
       env: { ...process.env, [SUPERVISED]: '1' },
       detached: true,
     });

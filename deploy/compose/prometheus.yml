@@ -5,7 +5,7 @@ scrape_configs:
   - job_name: orders
     # A service's name resolves to all of its replicas.
     dns_sd_configs:
-      - names: [ingest, catalog, price, archive]
+      - names: [upload, ingest, catalog, price, archive]
         type: A
         port: 9464
         refresh_interval: 10s

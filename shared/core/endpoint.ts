@@ -50,6 +50,8 @@ export interface Output {
 export interface Answer {
   readonly body: unknown;
   readonly headers: Headers;
+  /** Set when the body is bytes whose type is known. */
+  readonly contentType?: string | undefined;
   /** These two are from a route in this process. */
   readonly id?: string;
   readonly properties?: Message['properties'];

@@ -4,6 +4,10 @@ import { inspect } from 'node:util';
 export class DroverError extends Error {
   override name = 'DroverError';
   readonly code: string;
+  /** False if trying again cannot help. */
+  readonly retryable: boolean = true;
+  /** The least wait before another try, in milliseconds, if whoever failed has asked for one. */
+  declare readonly retryAfter?: number | undefined;
 
   constructor(code: string, message: string, options?: ErrorOptions) {
     super(message, options);
@@ -14,18 +18,24 @@ export class DroverError extends Error {
 /** Throw it when trying again cannot help: the message is dead-lettered at once. */
 export class Reject extends DroverError {
   override name = 'Reject';
+  override readonly retryable = false;
 
   constructor(message: string, options?: ErrorOptions & { code?: string }) {
     super(options?.code ?? 'DROVER_REJECTED', message, options);
   }
 }
 
+export const isRejection = (error: unknown): boolean => error instanceof DroverError && !error.retryable;
+
+export const retryAfterOf = (error: unknown): number =>
+  (error instanceof DroverError && error.retryAfter) || 0;
+
 /** A body or header that does not fit its format or schema. */
 export function invalid(message: string, cause?: unknown): Reject {
   return new Reject(message, { code: 'DROVER_INVALID', cause });
 }
 
-/** A message that a broker cannot hold. */
+/** A message that is past a limit. */
 export function tooLarge(message: string): Reject {
   return new Reject(message, { code: 'DROVER_TOO_LARGE' });
 }

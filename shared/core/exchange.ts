@@ -4,6 +4,7 @@ import type { EndHook } from './end-hooks.ts';
 import type { Answer, Original, Output, ReplyAddress } from './endpoint.ts';
 import type { MaybePromise } from './maybe-async.ts';
 import type { Message } from './message.ts';
+import type { Transaction } from './transaction.ts';
 import type { Caller, Work } from './work.ts';
 
 /** What all the branches of one unit of work share. */
@@ -57,6 +58,8 @@ export interface Exchange extends Life {
   readonly depth: number;
   /** The bytes that the body was read from, while no step has replaced it. */
   readonly original: Original | undefined;
+  /** Of the `transaction` block that it is inside. */
+  readonly transaction: Transaction | undefined;
   message: Message;
   /** The step that is running. */
   step: string;

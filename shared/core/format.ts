@@ -1,14 +1,30 @@
 import type { MaybePromise } from './maybe-async.ts';
+import type { Message } from './message.ts';
 import type { Settings } from './settings.ts';
 
 /** Bytes, whole or as a stream. */
 export type Content = Uint8Array | AsyncIterable<Uint8Array>;
 
+/** The part of a callback's context that a codec may use. */
+export interface CodecContext {
+  readonly stage: string;
+  readonly settings: Settings;
+  readonly now: () => number;
+}
+
+/** The message that a codec is working on. It is absent outside a route, and for a route's input. */
+export interface CodecScope {
+  readonly message: Message;
+  readonly context: CodecContext;
+  /** Calls back when the message's unit of work has ended. */
+  readonly onEnd?: ((release: () => unknown) => unknown) | undefined;
+}
+
 /** Both directions throw `Reject` for a value that does not fit. */
 export interface Codec<In = unknown, Out = unknown> {
   readonly contentType: string;
-  readonly encode: (value: In) => MaybePromise<Content>;
-  readonly decode: (content: Content) => MaybePromise<Out>;
+  readonly encode: (value: In, scope?: CodecScope) => MaybePromise<Content>;
+  readonly decode: (content: Content, scope?: CodecScope) => MaybePromise<Out>;
 }
 
 /**
@@ -25,4 +41,30 @@ export interface Format<In = never, Out = unknown> {
 /** Opens a format whose types the builder has already checked against the route. */
 export async function openCodec(format: Format, settings: Settings): Promise<Codec> {
   return (await format.open(settings)) as Codec;
+}
+
+export interface Codecs {
+  readonly codec: Codec | undefined;
+  readonly replyCodec: Codec | undefined;
+}
+
+export async function openCodecs(
+  {
+    format,
+    replyFormat,
+  }: { readonly format?: Format | undefined; readonly replyFormat?: Format | undefined },
+  settings: Settings,
+): Promise<Codecs> {
+  return {
+    codec: format && (await openCodec(format, settings)),
+    replyCodec: replyFormat && (await openCodec(replyFormat, settings)),
+  };
+}
+
+/** For `validate`: a test of a body, which like a format is opened when its stage starts. */
+export interface BodyCheck {
+  readonly name: string;
+  readonly options?: object;
+  /** The result throws `Reject` for a body that fails. */
+  openCheck(settings: Settings): Promise<(body: unknown) => Promise<void>>;
 }

@@ -24,6 +24,31 @@ export const numberOption = (least: number, most = Number.MAX_SAFE_INTEGER, { wh
     return z.NEVER;
   });
 
+const BYTES = { B: 1, KB: 1024, MB: 1024 ** 2, GB: 1024 ** 3 };
+
+/** Bytes, or text such as `'10MB'`. A KB has 1,024. */
+export type Size = number | `${number}${keyof typeof BYTES}`;
+
+export const sizeOption = () =>
+  z.custom<Size | Placeholder>().transform((value, context) => {
+    const [, amount, unit = 'B'] = /^(\d+(?:\.\d+)?)([KMG]?B)?$/.exec(String(value)) ?? [];
+    if (amount) return Math.round(Number(amount) * BYTES[unit as keyof typeof BYTES]);
+    context.addIssue('must be a size, such as 500KB, 10MB or 2GB');
+    return z.NEVER;
+  });
+
+export function formatSize(bytes: number): string {
+  const [unit, size] = Object.entries(BYTES).findLast(([, each]) => bytes % each === 0) ?? ['B', 1];
+  return `${bytes / size}${unit}`;
+}
+
+/** A list, or text with commas. */
+export const listOption = () =>
+  z.union([
+    z.string().transform((text) => text.split(',').map((item) => item.trim())),
+    z.array(z.string()).readonly(),
+  ]);
+
 export const callbackOption = <Signature>() =>
   z.custom<Signature>((value) => typeof value === 'function', 'must be a function');
 

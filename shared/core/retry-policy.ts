@@ -39,3 +39,15 @@ export function retryPolicy(
   const delays = Array.from({ length: Math.max(attempts - 1, 1) }, (_, index) => delayAfter(index + 1));
   return { attempts, crashes, stated: options !== undefined, delays: [...new Set(delays)], delayAfter };
 }
+
+/** About a day and a half. */
+const LONGEST_ASKED = 1000 * 2 ** 17;
+
+/** A wait that was asked for is rounded up to a power of two seconds, since RabbitMQ needs a queue for each length. */
+export function atLeast(delay: number, asked: number): number {
+  if (asked <= delay) return delay;
+  return Math.max(
+    delay,
+    Math.min(1000 * 2 ** Math.max(0, Math.ceil(Math.log2(asked / 1000))), LONGEST_ASKED),
+  );
+}

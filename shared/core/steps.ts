@@ -63,6 +63,7 @@ export interface BlockData {
   idempotentBlock: { options: object };
   loop: { options: object };
   try: object;
+  transaction: object;
   timeout: { options: object };
   retryInPlace: { options: object };
   circuitBreaker: { options: object };

@@ -5,7 +5,8 @@ import { codeOf, ConfigError, messageOf } from './errors.ts';
 /** The names are those of RabbitMQ's URI specification, and serve for every server. */
 const FILES = { cacertfile: 'ca', certfile: 'cert', keyfile: 'key' } as const;
 
-export const usesTls = ({ protocol }: URL): boolean => /^(amqps|rediss|stomps|stomp\+ssl):$/.test(protocol);
+export const usesTls = ({ protocol }: URL): boolean =>
+  /^(amqps|mqtts|wss|rediss|stomps|stomp\+ssl):$/.test(protocol);
 
 /** Reads the files that the URL's query names. They are read for each connection, so they can be rotated. */
 export function tlsOptions(url: URL): ConnectionOptions {

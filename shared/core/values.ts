@@ -79,3 +79,7 @@ export function copyOf<T>(value: T, seen = new Map<unknown, unknown>()): T {
 /** Every byte as `%XX`, also those that a URI could carry as they are. */
 export const percentEncoded = (text: string): string =>
   Buffer.from(text).toString('hex').toUpperCase().replace(/../g, '%$&');
+
+/** The line, from 1, that a place in the text is on. */
+export const lineOf = (text: string, at = text.length): number =>
+  (text.slice(0, at).match(/\r\n?|\n/g)?.length ?? 0) + 1;

@@ -22,12 +22,17 @@ export interface Caller {
   readonly address?: ReplyAddress;
   /** It waits only to hear that the route has succeeded. */
   readonly ignoresResult?: boolean;
+  /** It comes back for the result, so the work is retried and kept as any message is. */
+  readonly patient?: boolean;
   answer(output: Output): Promise<void>;
   /** Says that the request was taken, and that there is no result. */
   answerNothing(id: string): Promise<void>;
   /** `reason` is the error as text that may leave the process. */
   answerError(id: string, error: unknown, reason: string): Promise<void>;
 }
+
+/** Someone waits for the outcome now, and decides what follows a failure. */
+export const isWaiting = (caller: Caller | undefined): boolean => caller !== undefined && !caller.patient;
 
 /**
  * One unit of work: a queue message, a file, a part or a group's emission. Its source says how each
@@ -98,6 +103,8 @@ export interface Source {
   /** The queue that keeps its dead letters, if it has one. */
   readonly deadQueue?: string;
   readonly ready: boolean;
+  /** For one that serves HTTP: where it can be called. */
+  url?(): Promise<string>;
   /** Resolves once work can arrive. */
   start(intake: Intake): MaybePromise<void>;
   /** Takes no more, and resolves when all that it took is settled. */
@@ -129,4 +136,14 @@ export interface SideQueueOptions {
   readonly timeout?: number | undefined;
   readonly kind: 'message' | 'part';
   readonly delays?: boolean;
+}
+
+/** The same work, with some of what it shows replaced. */
+export function overlaid(work: Work, overlay: Partial<Work>): Work {
+  return new Proxy(work, {
+    get(_, name: keyof Work) {
+      const value: unknown = Reflect.get(name in overlay ? overlay : work, name);
+      return typeof value === 'function' ? (value as () => unknown).bind(work) : value;
+    },
+  });
 }

@@ -12,6 +12,7 @@ import { chooseServers, HOW_TO_SET_A_BROKER, impliedBroker } from '../fleet/serv
 import { loadSettings } from '../fleet/settings-files.ts';
 import { Client } from '../worker/client.ts';
 import type { Metrics } from '../worker/metrics.ts';
+import { urlOf } from '../worker/stage.ts';
 import { Worker } from '../worker/worker.ts';
 
 export interface ConnectOptions {
@@ -81,6 +82,11 @@ export class RunningFleet extends FleetClient {
   /** Resolves when the route has finished the work that it had taken. It can be started again. */
   stopRoute(name: string): Promise<void> {
     return this.worker.stopRoute(name);
+  }
+
+  /** Where a route that serves HTTP can be called, with the port that it got. */
+  urlOf(route: string): Promise<string> {
+    return urlOf(this.worker.stages, route);
   }
 
   /** Drover's metrics in Prometheus's text format, for your own endpoint. */

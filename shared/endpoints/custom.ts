@@ -1,17 +1,16 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
-import { z } from 'zod';
+import type { z } from 'zod';
 import type { Callback, Context } from '../core/context.ts';
 import type { Answer, Output } from '../core/endpoint.ts';
-import { ConfigError, ignore, invalid, Unavailable } from '../core/errors.ts';
+import { ConfigError, ignore, invalid } from '../core/errors.ts';
 import { isHeaderValue } from '../core/headers.ts';
 import { freshId } from '../core/ids.ts';
 import type { MaybePromise } from '../core/maybe-async.ts';
 import { EMPTY, type Headers } from '../core/message.ts';
-import { checkOptionNames, durationOption, numberOption, parseOptions } from '../core/options.ts';
+import { checkOptionNames, parseOptions } from '../core/options.ts';
 import { describeIssues } from '../core/schema.ts';
-import { SideWork } from '../core/side-work.ts';
-import { TaskGroup } from '../core/task-group.ts';
-import { DEFAULT_TIMEOUT, type Intake, type SideQueue, type Source } from '../core/work.ts';
+import type { Intake, Source } from '../core/work.ts';
+import { Inlet, inletOptions } from './inlet.ts';
 import type { CustomScheme, EndpointServices, Scheme } from './scheme.ts';
 import type { Location } from './uri.ts';
 
@@ -43,10 +42,7 @@ export interface SchemeDefinition<Options> {
   source?(endpoint: OpenEndpoint<Options>, deliver: Deliver): MaybePromise<() => unknown>;
 }
 
-const readingOptions = z.object({
-  concurrency: numberOption(1, 65_535).default(500),
-  timeout: durationOption().default(DEFAULT_TIMEOUT),
-});
+const readingOptions = inletOptions(500);
 
 /** A kind of endpoint of your own, for a fleet's `schemes`. */
 export function scheme<Options = object>(name: string, definition: SchemeDefinition<Options>): CustomScheme {
@@ -78,61 +74,35 @@ export function scheme<Options = object>(name: string, definition: SchemeDefinit
     const { concurrency, timeout, ...rest } = location.options();
     const reading = parseOptions(readingOptions, { concurrency, timeout }, location.label);
     const endpoint = await opened(location, rest, services);
-    const queue = await services.failedInputs(reading);
-    return new CustomSource(name, reading, queue, (deliver) => definition.source?.(endpoint, deliver));
+    const inlet = await Inlet.open(reading, services);
+    return new CustomSource(name, reading, inlet, (deliver) => definition.source?.(endpoint, deliver));
   };
   const open = { ...('target' in definition && { target }), ...('source' in definition && { source }) };
   return Object.freeze({ name, open });
-}
-
-/** Remembers whether it was handed back unsettled, which its deliverer must hear. */
-class DeliveredWork extends SideWork {
-  settled = false;
-
-  override complete(): void {
-    this.settled = true;
-  }
-
-  override async postpone(delay: number, attempt: number): Promise<void> {
-    await super.postpone(delay, attempt);
-    this.settled = true;
-  }
-
-  override async bury(...args: Parameters<SideWork['bury']>): Promise<void> {
-    await super.bury(...args);
-    this.settled = true;
-  }
 }
 
 class CustomSource implements Source {
   readonly concurrency: number;
   readonly timeout: number;
   ready = false;
-  private readonly tasks = new TaskGroup();
   private starting: Promise<(() => unknown) | undefined> | undefined;
-  private stopped = false;
 
   constructor(
     readonly name: string,
     reading: z.output<typeof readingOptions>,
-    private readonly queue: SideQueue,
+    private readonly inlet: Inlet,
     private readonly begin: (deliver: Deliver) => MaybePromise<() => unknown> | undefined,
   ) {
     ({ concurrency: this.concurrency, timeout: this.timeout } = reading);
   }
 
   async start(intake: Intake): Promise<void> {
-    const holder = { live: true, timeout: this.timeout };
     const deliver: Deliver = async (message) => {
       if (!('body' in Object(message))) throw invalid('deliver takes a message, as in { body }');
       const { id = freshId(), body, headers = EMPTY } = message;
       if (typeof id !== 'string' || !isHeaderValue(headers))
         throw invalid('Its id must be text, and its headers plain data');
-      const work = new DeliveredWork('message', { id, body, headers, properties: EMPTY }, this.queue, holder);
-      const running = Promise.resolve(this.stopped ? undefined : intake.run(work));
-      this.tasks.add(running);
-      await running;
-      if (!work.settled) throw new Unavailable('The stage could not settle the message');
+      await this.inlet.deliver(intake, { id, body, headers });
     };
     await (this.starting = (async () => this.begin(deliver))());
     this.ready = true;
@@ -140,9 +110,8 @@ class CustomSource implements Source {
 
   /** Its own stop comes last, so that it can still acknowledge what was running. */
   async stop(): Promise<void> {
-    [this.stopped, this.ready] = [true, false];
-    const end = await this.starting?.catch(ignore);
-    await this.tasks.join();
+    this.ready = false;
+    const [end] = await Promise.all([this.starting?.catch(ignore), this.inlet.close()]);
     await new Promise(setImmediate);
     await end?.();
   }

@@ -7,7 +7,8 @@ import type { Endpoint, Output, Purpose } from '../core/endpoint.ts';
 import type { Target } from '../core/exchange.ts';
 import type { MaybePromise } from '../core/maybe-async.ts';
 import type { Settings } from '../core/settings.ts';
-import type { Lender, SideQueue, Source } from '../core/work.ts';
+import type { Sharing } from '../core/sharing.ts';
+import type { Lender, SideQueue, Source, Work } from '../core/work.ts';
 import type { StateStore } from '../state/store.ts';
 import type { Receivers } from './local/receivers.ts';
 import type { Location } from './uri.ts';
@@ -32,7 +33,15 @@ export interface EndpointServices {
   partHeld(batches: BatchStack, wait: number): Promise<void>;
   readonly receivers: Receivers;
   /** For a source that cannot retry or keep a message itself: the stage's queue for those. */
-  failedInputs(limits: { concurrency: number; timeout: number }): Promise<SideQueue>;
+  failedInputs(
+    limits: { concurrency: number; timeout: number },
+    adapt?: (work: Work) => Work,
+  ): Promise<SideQueue>;
+  readonly sharing: Sharing;
+  /** How long to keep trying a server that is away at the start. */
+  readonly connectTimeout: number | undefined;
+  /** In a test: a server opens no port until its URL is asked for, and then a free one. */
+  readonly portsOnDemand: boolean;
   /** False if no store is set. */
   readonly sharesState: boolean;
   store(): Promise<StateStore>;
@@ -73,12 +82,17 @@ export interface Scheme {
     endpoint: Endpoint,
     purpose: Purpose,
   ) => MaybePromise<Target>;
+  /** A `?` in its URI is a part of the address. Its options are given in code. */
+  readonly ownsQuery?: boolean;
+  /** Each `${...}` in its address is a parameter of its own, so no message may make that address. */
+  readonly bindsExpressions?: boolean;
   /** The names of a target's options. */
   readonly sendOptions?: readonly string[];
   /** For a test: checks a target's options without opening it, and makes the means to work them out for a message. */
   readonly addressing?: (
     location: Location,
     settings: Settings,
+    endpoint: Endpoint,
   ) => (output: Output, context: Context) => MaybePromise<object>;
   /** For `pollEnrich`. */
   readonly lender?: (
@@ -88,9 +102,14 @@ export interface Scheme {
   ) => MaybePromise<Lender>;
   /** For a scheme that uses folders: those that must be on one file system. The first may be relative, and the rest to it. */
   folders?(location: Location, reading: boolean): string[];
+  /** For a scheme whose source serves HTTP. No host is the process's default. */
+  listensAt?(location: Location): { readonly host: string | undefined; readonly port: number };
   /** For a scheme whose endpoints are on a broker, and so join stages. */
   readonly places?: {
     sentTo(location: Location, fleet: FleetNames): Place;
     readBy(location: Location, fleet: FleetNames, stage: string): Place<QueueSpec>;
   };
 }
+
+export const NOT_FROM_A_MESSAGE =
+  'A statement cannot be made from a message. Use to or request, where each ${...} is a bound parameter';

@@ -7,20 +7,40 @@ import type { Settings } from '../core/settings.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import type { Lender, Source } from '../core/work.ts';
 import { fileScheme } from './file/index.ts';
+import { httpClient } from './http/client/index.ts';
+import { eventsScheme } from './http/events/index.ts';
+import { httpServing } from './http/server/index.ts';
 import { directScheme } from './local/direct.ts';
 import { sedaScheme } from './local/seda.ts';
 import { logScheme } from './log.ts';
+import { mqttScheme } from './mqtt/index.ts';
 import { queueScheme } from './queue/index.ts';
-import type { EndpointServices, FleetNames, Place, Scheme } from './scheme.ts';
+import {
+  type EndpointServices,
+  type FleetNames,
+  NOT_FROM_A_MESSAGE,
+  type Place,
+  type Scheme,
+} from './scheme.ts';
+import { soapScheme } from './soap/index.ts';
+import { sqlScheme } from './sql/index.ts';
 import { cronScheme, timerScheme } from './timer/index.ts';
 import { locate, type Location } from './uri.ts';
+
+const httpScheme: Scheme = { ...httpClient, ...httpServing };
 
 const SCHEMES = new Map<string, Scheme>([
   ['cron', cronScheme],
   ['direct', directScheme],
   ['file', fileScheme],
+  ['http', httpScheme],
+  ['https', httpScheme],
   ['log', logScheme],
+  ['mqtt', mqttScheme],
   ['seda', sedaScheme],
+  ['soap', soapScheme],
+  ['sql', sqlScheme],
+  ['sse', eventsScheme],
   ['timer', timerScheme],
   ...['queue', 'topic', ...BROKER_NAMES].map((name) => [name, queueScheme] as const),
 ]);
@@ -43,11 +63,15 @@ function opener<Use extends 'source' | 'target' | 'lender'>(
   { settings, fleet }: EndpointServices,
 ): [Location, NonNullable<Scheme[Use]>] {
   const location = locate(endpoint, settings);
-  if (!endpoint.literal && /^[^?]*\$\{(?!\{)/.test(endpoint.uri))
+  const { [use]: open, ownsQuery, bindsExpressions } = schemeOf(location, fleet);
+  if (
+    !endpoint.literal &&
+    !bindsExpressions &&
+    (ownsQuery ? /\$\{(?!\{)/ : /^[^?]*\$\{(?!\{)/).test(endpoint.uri)
+  )
     throw new ConfigError(
       `${location.label} has an expression in its address. Only toD and requestD take one`,
     );
-  const open = schemeOf(location, fleet)[use];
   const verb = { source: 'read', target: 'sent to', lender: 'polled' }[use];
   if (!open) throw new ConfigError(`${location.label} cannot be ${verb}`);
   return [location, open];
@@ -73,11 +97,19 @@ export async function openLender(endpoint: Endpoint, services: EndpointServices)
 }
 
 /** What can be checked at the start of a URI that a message completes. */
-export function checkDynamicUri(start: string, options: readonly string[] = [], fleet: FleetNames): void {
+export function checkDynamicUri(
+  start: string,
+  { options = [], given = [] }: Record<'options' | 'given', readonly string[] | undefined>,
+  fleet: FleetNames,
+): void {
   const label = `'${start}'`;
-  const { sendOptions } = schemeOf({ scheme: start.replace(/:.*/s, '').toLowerCase(), label }, fleet);
-  if (sendOptions)
-    checkOptionNames(Object.fromEntries(options.map((name) => [name, ''])), sendOptions, label);
+  const { sendOptions, ownsQuery, bindsExpressions } = schemeOf(
+    { scheme: start.replace(/:.*/s, '').toLowerCase(), label },
+    fleet,
+  );
+  if (bindsExpressions) throw new ConfigError(NOT_FROM_A_MESSAGE);
+  const names = [...(ownsQuery ? [] : options), ...given];
+  if (sendOptions) checkOptionNames(Object.fromEntries(names.map((name) => [name, ''])), sendOptions, label);
 }
 
 /** The queue or topic that the endpoint names, if it names one. */
@@ -105,4 +137,14 @@ export function foldersOf(
 ): string[] {
   const location = locate(endpoint, settings);
   return schemeOf(location, fleet).folders?.(location, reading) ?? [];
+}
+
+/** See `Scheme.listensAt`. Undefined for a route that serves no HTTP. */
+export function addressServedBy(
+  { from }: Pick<RouteDefinition, 'from'>,
+  settings: Settings,
+  fleet: FleetNames,
+) {
+  const location = locate(from, settings);
+  return schemeOf(location, fleet).listensAt?.(location);
 }

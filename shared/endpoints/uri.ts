@@ -22,6 +22,18 @@ export function localName(location: Location): string {
   return `${location.scheme}:${address}`;
 }
 
+/** The URL that an endpoint states, or else the environment's. */
+export function serverUrl(
+  scheme: string,
+  stated: string | undefined,
+  variable: string,
+  settings: Settings,
+): string {
+  const url = stated ?? settings.fill(`{{env:${variable}:}}`);
+  if (!url) throw new ConfigError(`${scheme}: has no server. Give it the option url, or set ${variable}`);
+  return url;
+}
+
 /** A name or path as the address part of a URI. */
 export function escapeAddress(address: string): string {
   return address.replace(/[%?]|^\//g, encodeURIComponent);
@@ -43,11 +55,13 @@ export function locate({ uri, options: given, literal = false }: Endpoint, setti
   const [address, query = ''] = cut(rest, '?');
 
   const pairs = new Map<string, string>();
+  // Only when the options are read, since a URL's query may repeat a name.
+  let twice: string | undefined;
   for (let left: string | undefined = query; left;) {
     let pair: string;
     [pair, left] = cut(left, '&');
     const [name, value = ''] = cut(pair, '=');
-    if (pairs.has(name)) throw new ConfigError(`${label} has the option '${name}' twice`);
+    if (pairs.has(name)) twice ??= name;
     if (pair) pairs.set(name, value);
   }
 
@@ -60,6 +74,7 @@ export function locate({ uri, options: given, literal = false }: Endpoint, setti
       return typeof value === 'string' && !literal ? value : undefined;
     },
     options(...only) {
+      if (twice !== undefined) throw new ConfigError(`${label} has the option '${twice}' twice`);
       const wanted = ([name, value]: [string, unknown]): boolean =>
         value !== undefined && (only.length === 0 || only.includes(name));
       const fill = (value: unknown): unknown => (typeof value === 'string' ? settings.fill(value) : value);

@@ -34,6 +34,10 @@ const inAddress = (value: string): string =>
 
 const inOption = (value: string): string => value.replace(/[^\w.-]/gu, percentEncoded);
 
+/** A URL is sent as it is, and not decoded. */
+const URL_START = /^https?:/i;
+const inUrlPath = (before: string): boolean => URL_START.test(before) && !before.includes('?');
+
 /** A value cannot add an option, change the scheme or host, or leave a folder. A lone value is a whole URI. */
 export function uriTemplate(source: string, settings: Settings): UriTemplate {
   const pieces = parseTemplate(source);
@@ -49,7 +53,9 @@ export function uriTemplate(source: string, settings: Settings): UriTemplate {
     if (typeof piece === 'string') {
       // As in a fixed URI, only a setting that begins it is a part of its syntax.
       const text = settings.fill(piece, (value, at) =>
-        written === '' && at === 0 ? value : inOption(value),
+        (written === '' && at === 0) || inUrlPath(written + settings.fill(piece.slice(0, at)))
+          ? value
+          : inOption(value),
       );
       written += text;
       return () => text;
@@ -65,7 +71,7 @@ export function uriTemplate(source: string, settings: Settings): UriTemplate {
     open ||= region === 'host';
     const namesFile = /^file:.*[?&]name=[^&]*$/is.test(written);
     written += 'x';
-    const escape = region === 'value' ? inOption : inAddress;
+    const escape = region === 'value' || URL_START.test(written) ? inOption : inAddress;
     return (message, scope) => {
       const value = required(piece, piece.read(message, scope));
       if (region !== 'value' && /^\.+$/.test(value))

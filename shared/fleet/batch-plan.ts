@@ -167,6 +167,7 @@ export class BatchPlan {
         return [...through([position]), ...(step.branches.every(({ test }) => test) ? [position] : [])];
       case 'try':
       case 'timeout':
+      case 'transaction':
       case 'retryInPlace':
       case 'circuitBreaker':
         return through([position]);

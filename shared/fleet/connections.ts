@@ -44,6 +44,10 @@ export class Connections {
     return entryOf(this.requesters, broker, () => new Requester(broker, this.options.clock));
   };
 
+  get connectTimeout(): number | undefined {
+    return this.options.connectTimeout;
+  }
+
   /** False if no store is set, so that `store` would fail. */
   get sharesState(): boolean {
     return this.options.servers.hasStore;

@@ -17,6 +17,9 @@ import { localName, locate } from '../endpoints/uri.ts';
 import { allRoutes, type Fleet } from './fleet.ts';
 import { LocalRoutes, unlessMisconfigured } from './local-routes.ts';
 
+/** What is sent to these leaves the fleet, even if a stage reads it again. */
+const OUTSIDE = /^(file|https?|mqtt|soap|sql):/i;
+
 interface Use {
   readonly route: RouteDefinition;
   readonly endpoint: Endpoint;
@@ -58,7 +61,7 @@ export class FleetGraph {
     if (local) return [local];
     const identity = (each: Endpoint): string | undefined =>
       this.identityOf(this.placeOf(each)) ??
-      (/^file:/.test(each.uri) ? undefined : each.uri.replace(/\?.*/, ''));
+      (OUTSIDE.test(each.uri) ? undefined : each.uri.replace(/\?.*/, ''));
     const wanted = identity(endpoint);
     return wanted === undefined ? [] : this.fleet.routes.filter(({ from }) => identity(from) === wanted);
   }

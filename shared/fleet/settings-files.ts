@@ -1,12 +1,11 @@
-import { isUtf8 } from 'node:buffer';
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { ConfigError, messageOf } from '../core/errors.ts';
 import { checkName } from '../core/options.ts';
 import { Settings, type SettingsSources } from '../core/settings.ts';
-import { decodeText, encodingOf } from '../formats/content.ts';
+import { decodeSaved } from '../formats/saved-text.ts';
 import type { Fleet } from './fleet.ts';
-import { lineOf, parseEnv, parseProperties, parseYaml } from './settings-formats.ts';
+import { parseEnv, parseProperties, parseYaml } from './settings-formats.ts';
 
 type Parse = (text: string) => [string, string][] | Promise<[string, string][]>;
 
@@ -58,28 +57,9 @@ export async function readSettingsFiles(folder: string, profile?: string): Promi
   );
 }
 
-/** The characters that Windows-1252 has in place of Latin-1's controls, from 0x80. */
-const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
-
-/** Bytes that Western text does not have: three beyond ASCII in a row, a piece of UTF-8, or one that has no character. */
-const OTHER_CODE_PAGE = /[\x80-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]/;
-
-/** Not by TextDecoder, which some releases of Node.js 20 and 22 treat as Latin-1. */
-function fromWindows1252(bytes: Buffer): string {
-  const text = bytes.toString('latin1');
-  const odd = text.search(OTHER_CODE_PAGE);
-  if (odd >= 0)
-    throw new Error(`line ${lineOf(text, odd)} is neither UTF-8 nor Windows-1252. Save the file as UTF-8`);
-  return text.replace(/[\x80-\x9f]/g, (control) => WINDOWS_1252.charAt(control.charCodeAt(0) - 0x80));
-}
-
-/** UTF-8, UTF-16 with a byte-order mark, or else what a Western Windows calls ANSI. */
 function readText(path: string): string {
-  const bytes = readFileSync(path);
-  const marked = encodingOf(bytes) !== 'utf-8' || bytes.subarray(0, 3).equals(Buffer.from('\ufeff'));
-  const text = marked || isUtf8(bytes) ? decodeText(bytes) : fromWindows1252(bytes);
-  if (text.includes('\0'))
-    throw new Error('it is not text, or is UTF-16 with no byte-order mark. Save it as UTF-8');
+  const text = decodeSaved(readFileSync(path), 'Save the file as UTF-8');
+  if (text.includes('\0')) throw new Error('it is not text. Save it as UTF-8');
   return text;
 }
 

@@ -1,5 +1,5 @@
 // Every value stays the text that was written: 007 is not 7, and no is not false. No error quotes a value.
-import { isPlainObject } from '../core/values.ts';
+import { isPlainObject, lineOf } from '../core/values.ts';
 
 type Pairs = [key: string, value: string][];
 
@@ -39,8 +39,6 @@ function flatten(values: Record<string, unknown>, prefix: string): Pairs {
     return [[prefix + name, value]];
   });
 }
-
-export const lineOf = (text: string, at: number): number => text.slice(0, at).split('\n').length;
 
 /** As Java reads them, but a backslash that Java would drop, or that is plainly a part of a path, is an error. */
 export async function parseProperties(text: string): Promise<Pairs> {

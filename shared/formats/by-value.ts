@@ -1,8 +1,8 @@
 import { invalid } from '../core/errors.ts';
-import type { Codec, Content } from '../core/format.ts';
+import type { Codec, CodecScope, Content } from '../core/format.ts';
 import { andThen, type MaybePromise } from '../core/maybe-async.ts';
 import { asBuffer, isAsyncIterable } from '../core/values.ts';
-import { decodeText } from './content.ts';
+import { charsetIn, decodeStated } from './charsets.ts';
 import { jsonCodec } from './json.ts';
 import { packedCodec } from './packed.ts';
 import { bytesCodec, textCodec } from './plain.ts';
@@ -13,11 +13,16 @@ export interface Encoded {
 }
 
 /** Encodes with the codec if there is one, and otherwise by the value: text, bytes, or else JSON. */
-export function encodeBody(body: unknown, codec?: Codec, knownType?: string): MaybePromise<Encoded> {
+export function encodeBody(
+  body: unknown,
+  codec?: Codec,
+  knownType?: string,
+  scope?: CodecScope,
+): MaybePromise<Encoded> {
   if (body === undefined) throw invalid('There is no body to send. Does a map return nothing?');
   const chosen = codec ?? codecFor(body);
   const contentType = (codec ? undefined : knownType) ?? chosen.contentType;
-  return andThen(chosen.encode(body), (content) => ({ content, contentType }));
+  return andThen(chosen.encode(body, scope), (content) => ({ content, contentType }));
 }
 
 function codecFor(body: unknown): Codec {
@@ -31,6 +36,5 @@ export function decodeBody(bytes: Uint8Array, codec?: Codec, contentType = ''): 
   if (contentType === jsonCodec.contentType) return jsonCodec.decode(bytes);
   if (contentType === packedCodec.contentType) return packedCodec.decode(bytes);
   if (/^[\w.-]+\/([\w.-]+\+)?json\s*(;|$)/i.test(contentType)) return jsonCodec.decode(bytes);
-  if (!/^text\//i.test(contentType)) return asBuffer(bytes);
-  return decodeText(bytes, /;\s*charset="?([\w-]+)/i.exec(contentType)?.[1]?.toLowerCase());
+  return /^text\//i.test(contentType) ? decodeStated(bytes, charsetIn(contentType)) : asBuffer(bytes);
 }

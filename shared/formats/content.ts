@@ -5,7 +5,7 @@ import type { MaybePromise } from '../core/maybe-async.ts';
 import { asBuffer, isAsyncIterable, kindOf } from '../core/values.ts';
 
 /** The most that a stream may hold when it has to be in memory at once. */
-const LARGEST_WHOLE = 128 * 1024 * 1024;
+export const LARGEST_WHOLE = 128 * 1024 * 1024;
 
 export function toContent(body: unknown): Content {
   if (body instanceof Uint8Array || isAsyncIterable(body)) return body as Content;
@@ -22,6 +22,27 @@ export async function* chunksOf(content: Content | AsyncIterable<unknown>): Asyn
         `Expected a stream of text or bytes, but it holds ${kindOf(chunk)}. Split or marshal it first`,
       );
   }
+}
+
+/** Bytes that can be read from any place, and again. */
+export interface Seekable extends AsyncIterable<Uint8Array> {
+  readonly size: number;
+  /** From `start` up to, and without, `end`. */
+  range(start: number, end: number): AsyncIterable<Uint8Array>;
+}
+
+export const isSeekable = (content: unknown): content is Seekable =>
+  isAsyncIterable(content) && 'range' in content;
+
+/** Joins small pieces of text, so that each write is worth its cost. */
+export async function* inBlocks(pieces: AsyncIterable<string>): AsyncGenerator<string> {
+  let block = '';
+  for await (const piece of pieces) {
+    if ((block += piece).length < 65_536) continue;
+    yield block;
+    block = '';
+  }
+  if (block) yield block;
 }
 
 export function whole(content: Content): MaybePromise<Uint8Array> {
@@ -53,30 +74,12 @@ const notText = (encoding: string, cause?: unknown): Reject =>
   invalid(`The text is not valid ${encoding.toUpperCase()}. Save it as UTF-8`, cause);
 
 /** Never replaces a byte that it cannot read. A byte-order mark is obeyed and left out. */
-export function decodeText(bytes: Uint8Array, encoding = encodingOf(bytes)): string {
+export function decodeText(bytes: Uint8Array): string {
+  const encoding = encodingOf(bytes);
   if (encoding === 'utf-8' && bytes[0] !== 0xef && isUtf8(bytes)) return asBuffer(bytes).toString();
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch (cause) {
     throw notText(encoding, cause);
   }
-}
-
-/** As `decodeText`, a piece at a time. */
-export async function* decodeTextStream(content: Content): AsyncGenerator<string> {
-  let decoder: InstanceType<typeof TextDecoder> | undefined;
-  let start = Buffer.alloc(0);
-  const decode = (bytes: Uint8Array, stream: boolean): string => {
-    decoder ??= new TextDecoder(encodingOf(bytes), { fatal: true });
-    try {
-      return decoder.decode(bytes, { stream });
-    } catch (cause) {
-      throw notText(decoder.encoding, cause);
-    }
-  };
-  for await (const chunk of chunksOf(content)) {
-    if (decoder) yield decode(chunk, true);
-    else if ((start = Buffer.concat([start, chunk])).length >= 2) yield decode(start, true);
-  }
-  yield decode(decoder ? new Uint8Array() : start, false);
 }

@@ -1,19 +1,24 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
+import { z } from 'zod';
 import { ConfigError, invalid, messageOf } from '../core/errors.ts';
-import type { Codec, Format } from '../core/format.ts';
+import type { Codec, Content, Format } from '../core/format.ts';
 import { andThen } from '../core/maybe-async.ts';
+import { parseOptions } from '../core/options.ts';
 import { checkerOf, isSchema } from '../core/schema.ts';
-import { isSequence, kindOf } from '../core/values.ts';
+import { isSequence, kindOf, lineOf } from '../core/values.ts';
 import { decodeText, whole } from './content.ts';
+import { charsetOption } from './charsets.ts';
+import { textIn } from './saved-text.ts';
 
-export function parseJson(text: string): unknown {
+export function parseJson(text: string, withLine = false): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
     if (text.trim() === '') throw invalid('The body is empty, which is not valid JSON');
     // The parser's own message can quote the body, which must stay out of logs.
-    const position = /at position \d+$/.exec(messageOf(error).replace(/ \(line \d+ column \d+\)$/, ''))?.[0];
-    throw invalid(`The body is not valid JSON${position ? ` ${position}` : ''}`);
+    const at = /at position (\d+)( \(line \d+ column \d+\))?$/.exec(messageOf(error))?.[1];
+    const line = at && withLine ? `, on line ${lineOf(text, Number(at))}` : '';
+    throw invalid(`The body is not valid JSON${at ? ` at position ${at}` : ''}${line}`);
   }
 }
 
@@ -50,19 +55,64 @@ export const jsonCodec: Codec = {
   decode: (content) => andThen(whole(content), readJson),
 };
 
+export const jsonOptions = z.object({
+  /** For reading. */
+  charset: charsetOption(),
+  /** What becomes of a whole number that a double cannot hold. By default a file is rejected, and a message's is rounded. */
+  largeNumbers: z.enum(['text', 'round']).optional(),
+});
+
+export type JsonOptions = z.input<typeof jsonOptions>;
+
+const STRING_OR_LONG_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
+
+/** As `parseJson`, but no whole number changes its value unasked. */
+export function parseExactly(
+  text: string,
+  largeNumbers: JsonOptions['largeNumbers'],
+  withLine = true,
+): unknown {
+  const value = parseJson(text, withLine);
+  if (largeNumbers === 'round' || !/\d{16}/.test(text)) return value;
+  const quoted = text.replace(STRING_OR_LONG_NUMBER, (token, at: number) => {
+    if (token.startsWith('"') || Number.isSafeInteger(Number(token))) return token;
+    if (largeNumbers) return `"${token}"`;
+    throw invalid(
+      `A whole number${withLine ? ` on line ${lineOf(text, at)}` : ''} is too large to be read exactly. Set largeNumbers to 'text' or 'round'`,
+    );
+  });
+  return quoted === text ? value : JSON.parse(quoted);
+}
+
+/** Makes the check for a format's optional schema. */
+export function schemaCheck(format: string, schema: unknown): (value: unknown) => unknown {
+  if (schema === undefined) return (value) => value;
+  if (!isSchema(schema)) throw new ConfigError(`${format}() takes a Standard Schema, such as one from zod`);
+  return checkerOf(schema);
+}
+
 /**
  * JSON, checked by any Standard Schema (zod, valibot...). The stage that reads a message checks it, so a
  * body that does not fit is kept in that queue's dead letters, whoever sent it.
  */
 export function json<Schema extends StandardSchemaV1>(
   schema: Schema,
+  options?: JsonOptions,
 ): Format<StandardSchemaV1.InferInput<Schema>, StandardSchemaV1.InferOutput<Schema>>;
 /** JSON that is taken on trust to be a `Body`. */
-export function json<Body = unknown>(): Format<Body, Body>;
-export function json(schema?: StandardSchemaV1): Format<unknown> {
-  if (schema === undefined) return { name: 'json', open: () => jsonCodec };
-  if (!isSchema(schema)) throw new ConfigError('json() takes a Standard Schema, such as one from zod');
-  const check = checkerOf(schema);
-  const codec: Codec = { ...jsonCodec, decode: (content) => andThen(jsonCodec.decode(content), check) };
-  return { name: 'json', open: () => codec };
+export function json<Body = unknown>(schema?: undefined, options?: JsonOptions): Format<Body, Body>;
+export function json(schema?: StandardSchemaV1, options: JsonOptions = {}): Format<unknown> {
+  const check = schemaCheck('json', schema);
+  return {
+    name: 'json',
+    options,
+    open(settings) {
+      const { charset, largeNumbers } = parseOptions(jsonOptions, options, 'json', settings);
+      const read = (content: Content): unknown =>
+        content instanceof Uint8Array && !charset && !largeNumbers
+          ? readJson(content)
+          : andThen(textIn(content, charset), (text) => parseExactly(text, largeNumbers));
+      return { ...jsonCodec, decode: (content) => andThen(read(content), check) };
+    },
+  };
 }

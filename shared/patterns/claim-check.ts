@@ -1,15 +1,14 @@
 import { z } from 'zod';
-import { ConfigError, DroverError, invalid, Reject } from '../core/errors.ts';
+import { ConfigError, invalid, Reject } from '../core/errors.ts';
 import { contentTypeOf, type Processor } from '../core/exchange.ts';
 import type { Content } from '../core/format.ts';
-import { freshId } from '../core/ids.ts';
 import { withBody } from '../core/message.ts';
 import { durationOption, parseOptions } from '../core/options.ts';
 import { pack, unpack } from '../core/packing.ts';
 import type { Step } from '../core/steps.ts';
 import { asBuffer, isAsyncIterable } from '../core/values.ts';
 import { chunksOf } from '../formats/content.ts';
-import type { StoredBody } from '../state/bodies.ts';
+import { storeBody, type StoredBody, storedChunks } from '../state/bodies.ts';
 import type { Pattern, Toolkit } from './pattern.ts';
 
 /** Stands for a body that waits in Redis. It is plain JSON. */
@@ -41,10 +40,6 @@ interface Label {
   readonly contentType?: string | undefined;
 }
 
-/** So that no call holds Redis for long. */
-const CHUNK = 256 * 1024;
-const DRAFT_PATIENCE = 3_600_000;
-
 export const claimCheck: Pattern<'claimCheck'> = (step, next, tools) => {
   if (step.operation === 'store') return checkIn(step, next, tools);
   if (step.operation === 'fetch') return checkOut(step, next, tools);
@@ -65,31 +60,16 @@ async function checkIn(
     const contentType = contentTypeOf(exchange);
     const { body } = message;
     const claim = tools.outputId(exchange);
-    const stored = store.body(claim);
-
-    async function write(): Promise<string | undefined> {
-      const kind = body instanceof Uint8Array ? 'bytes' : isAsyncIterable(body) ? 'stream' : 'value';
-      const draft = freshId();
-      let [chunks, bytes] = [0, 0];
+    const kind = body instanceof Uint8Array ? 'bytes' : isAsyncIterable(body) ? 'stream' : 'value';
+    async function* pieces(): AsyncGenerator<Uint8Array> {
       for await (const piece of chunksOf(kind === 'value' ? Buffer.from(pack(body)) : (body as Content))) {
-        for (let from = 0; from < piece.length; from += CHUNK) {
-          exchange.assertLive();
-          await stored.write(draft, chunks++, piece.subarray(from, from + CHUNK), DRAFT_PATIENCE);
-        }
-        bytes += piece.length;
+        exchange.assertLive();
+        yield piece;
       }
-      return stored.seal(
-        draft,
-        chunks,
-        JSON.stringify({ kind, chunks, bytes, contentType } satisfies Label),
-        keep,
-      );
     }
-
-    // Sealing one that is there only renews it: a fetch may have shortened its life.
-    const label = ((await stored.label()) && (await stored.seal(freshId(), -1, '', keep))) ?? (await write());
-    if (!label)
-      throw new DroverError('DROVER_CLAIM_LOST', 'Part of the body was lost while it was being stored');
+    const labelFor = (chunks: number, bytes: number) =>
+      JSON.stringify({ kind, chunks, bytes, contentType } satisfies Label);
+    const label = await storeBody(store.body(claim), pieces(), labelFor, keep);
     exchange.assertLive();
     exchange.message = withBody(message, {
       claim,
@@ -136,13 +116,7 @@ async function checkOut(
 
 /** A stream comes back as one, which is read from the store each time that it is iterated. */
 async function bodyOf(stored: StoredBody, claim: string, { kind, chunks }: Label): Promise<unknown> {
-  async function* read(): AsyncGenerator<Uint8Array> {
-    for (let index = 0; index < chunks; index++) {
-      const chunk = await stored.read(index);
-      if (!chunk) throw gone(claim);
-      yield chunk;
-    }
-  }
+  const read = () => storedChunks(stored, chunks, () => gone(claim));
   if (kind === 'stream') return { [Symbol.asyncIterator]: read };
   const all: Buffer[] = [];
   for await (const chunk of read()) all.push(asBuffer(chunk));

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ErrorTest } from '../core/error-match.ts';
-import { ConfigError, ignore, messageOf, Reject } from '../core/errors.ts';
+import { ConfigError, ignore, isRejection, messageOf } from '../core/errors.ts';
 import type { Exchange, Processor } from '../core/exchange.ts';
 import { fractionOf } from '../core/ids.ts';
 import { booleanOption, callbackOption, numberOption, parseOptions } from '../core/options.ts';
@@ -84,7 +84,7 @@ export const loadBalance: Pattern<'loadBalance'> = async ({ id, endpoints, optio
         const worthIt =
           typeof failover === 'function'
             ? failover(error, exchange.message)
-            : failover && !(error instanceof Reject);
+            : failover && !isRejection(error);
         if (!worthIt || tried === calls.length || !exchange.live) throw error;
         exchange.context.log.warn(
           { step: id },

@@ -6,7 +6,7 @@ export const marshal: Pattern<'marshal'> = async ({ id, format }, next, { settin
   const { encode, contentType } = await openCodec(format, settings);
   return afterCallback(
     id,
-    ({ body }) => encode(body),
+    (message, context) => encode(message.body, { message, context }),
     (exchange, body) => {
       exchange.message = withBody(exchange.message, body);
       exchange.encoded = { body, contentType };

@@ -32,7 +32,7 @@ export interface Toolkit {
   target(endpoint: Endpoint, purpose: Purpose): Promise<Target>;
   lender(endpoint: Endpoint): Promise<Lender>;
   /** Throws unless a URI that begins like this has a scheme that the fleet knows, and which has those options. */
-  checkDynamicUri(start: string, options?: readonly string[]): void;
+  checkDynamicUri(start: string, options?: readonly string[], givenInCode?: readonly string[]): void;
   store(): Promise<StateStore>;
   sideQueue(options: SideQueueOptions): Promise<SideQueue>;
   /** Adds a source whose work enters the route at `processor`. */

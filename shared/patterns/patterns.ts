@@ -32,6 +32,7 @@ import { stop } from './stop.ts';
 import { tap } from './tap.ts';
 import { throttle } from './throttle/index.ts';
 import { timeout } from './timeout.ts';
+import { transaction } from './transaction.ts';
 import { tryCatch } from './try.ts';
 import { unmarshal } from './unmarshal.ts';
 import { validate } from './validate.ts';
@@ -73,6 +74,7 @@ export const PATTERNS: { readonly [Kind in StepKind]: Pattern<Kind> } = {
   timeout,
   to: send,
   toD: toDynamic,
+  transaction,
   try: tryCatch,
   unmarshal,
   validate,

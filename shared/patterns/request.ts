@@ -21,6 +21,7 @@ export async function ask(target: Target, exchange: Exchange, tools: Toolkit): P
     headers: { ...message.headers, ...headers },
     properties,
   };
+  if (answer.contentType) exchange.encoded = { body, contentType: answer.contentType };
 }
 
 export const request: Pattern<'request'> = async ({ id, endpoint }, next, tools) => {

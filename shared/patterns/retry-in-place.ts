@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ErrorTest } from '../core/error-match.ts';
-import { messageOf, Reject, Unavailable } from '../core/errors.ts';
+import { isRejection, messageOf, retryAfterOf, Unavailable } from '../core/errors.ts';
 import { callbackOption, durationOption, numberOption, parseOptions } from '../core/options.ts';
 import { Fork } from './blocks/fork.ts';
 import { firstBlock, goOn, type Pattern, pause } from './pattern.ts';
@@ -22,22 +22,27 @@ export type RetryInPlaceOptions = z.input<typeof retryInPlaceOptions>;
 export const retryInPlace: Pattern<'retryInPlace'> = async (step, next, tools) => {
   const options = parseOptions(retryInPlaceOptions, step.options, 'retryInPlace', tools.settings);
   const { attempts, delay, backoff, maxDelay, when } = options;
+  const longest = Math.max(delay, maxDelay);
   const block = await firstBlock(step, tools);
 
   return async (exchange) => {
     exchange.step = step.id;
     const { batches } = exchange;
     for (let attempt = 1; ; attempt++) {
+      let asked: number;
       try {
         // A try that repeats a send must repeat the part with it.
         await new Fork(exchange).runInPlace(block, batches);
         break;
       } catch (error) {
-        const hopeless = error instanceof Reject || error instanceof Unavailable || !exchange.live;
+        asked = retryAfterOf(error);
+        // A longer wait is left to the route's own policy, whose waits hold no slot.
+        const hopeless =
+          isRejection(error) || error instanceof Unavailable || asked > longest || !exchange.live;
         if (hopeless || attempt >= attempts || (when && !when(error, exchange.message))) throw error;
         exchange.context.log.debug({ step: exchange.step, attempt }, `Trying again: ${messageOf(error)}`);
       }
-      await pause(exchange, Math.min(delay * backoff ** (attempt - 1), Math.max(delay, maxDelay)), tools);
+      await pause(exchange, Math.max(asked, Math.min(delay * backoff ** (attempt - 1), longest)), tools);
     }
     return goOn(exchange, next);
   };

@@ -5,7 +5,7 @@ import type { Duration } from '../core/duration.ts';
 import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
 import { type ErrorChoice, type ErrorOf, toErrorMatch } from '../core/error-match.ts';
 import { ConfigError } from '../core/errors.ts';
-import type { Content, Format } from '../core/format.ts';
+import type { BodyCheck, Content, Format } from '../core/format.ts';
 import { type HeaderValue, type Message, PROPERTY, type Untyped } from '../core/message.ts';
 import { checkName } from '../core/options.ts';
 import type { RetryOptions } from '../core/retry-policy.ts';
@@ -13,6 +13,7 @@ import type { Placeholder } from '../core/settings.ts';
 import type { AnyCallback, Branch, Computed, Handler, Merge, RouteDefinition } from '../core/steps.ts';
 import type { FileBody } from '../endpoints/file/body.ts';
 import type { FileTargetOptions } from '../endpoints/file/options.ts';
+import type { HttpOptions } from '../endpoints/http/client/options.ts';
 import type { QueueTargetOptions, RequestOptions } from '../endpoints/queue/options.ts';
 import type { AggregateOptions } from '../patterns/aggregate.ts';
 import type { CircuitBreakerOptions } from '../patterns/circuit-breaker/index.ts';
@@ -114,6 +115,8 @@ export class Steps<in out Body, Within extends Scope> {
   ): Steps<StandardSchemaV1.InferOutput<Schema>, Within>;
   /** Rejects a message that fails the test. The reason may hold expressions. */
   validate(test: Test<Body>, reason?: string): Steps<Body, Within>;
+  /** Rejects a message whose body fails the check, such as `xsd()`. The body stays as it is. */
+  validate(check: BodyCheck): Steps<Body, Within>;
   validate(check: unknown, reason?: string): unknown {
     return this.add({ kind: 'validate', check, reason });
   }
@@ -203,7 +206,7 @@ export class Steps<in out Body, Within extends Scope> {
   /** Sends the message and goes on with it unchanged, once the send is durable. */
   to<In = unknown>(
     target: IfFits<Body, In, Endpoint<In>> | string,
-    options?: QueueTargetOptions<Body> | FileTargetOptions<Body>,
+    options?: QueueTargetOptions<Body> | FileTargetOptions<Body> | HttpOptions<Body>,
   ): Steps<Body, Within> {
     return this.add({ kind: 'to', endpoint: toEndpoint(target as Endpoint | string, options) });
   }
@@ -216,7 +219,7 @@ export class Steps<in out Body, Within extends Scope> {
   /** Sends the message and waits. The reply becomes the body, and its headers are added. */
   request<Reply = Untyped, In = unknown>(
     target: IfFits<Body, In, Endpoint<In, unknown, Reply>> | string,
-    options?: RequestOptions,
+    options?: RequestOptions | HttpOptions<Body>,
   ): Steps<Reply, Within> {
     return this.add({ kind: 'request', endpoint: toEndpoint(target as Endpoint | string, options) });
   }
@@ -256,12 +259,15 @@ export class Steps<in out Body, Within extends Scope> {
   }
 
   /** As `to`, with a URI that has expressions, whose values are escaped. A whole URI from the message needs `allow`. */
-  toD(uri: string | Callback<Body, string>, options?: Allowed): Steps<Body, Within> {
+  toD(uri: string | Callback<Body, string>, options?: Allowed & HttpOptions<Body>): Steps<Body, Within> {
     return this.add({ kind: 'toD', uri: computed('toD', uri), options: { ...options } });
   }
 
   /** As `request`, with a URI as for `toD`. */
-  requestD<Reply = Untyped>(uri: string | Callback<Body, string>, options?: Allowed): Steps<Reply, Within> {
+  requestD<Reply = Untyped>(
+    uri: string | Callback<Body, string>,
+    options?: Allowed & HttpOptions<Body>,
+  ): Steps<Reply, Within> {
     return this.add({ kind: 'requestD', uri: computed('requestD', uri), options: { ...options } });
   }
 
@@ -383,6 +389,11 @@ export class Steps<in out Body, Within extends Scope> {
     return this.add({ kind: 'timeout', branches: [branchOf('timeout', block)], options: { duration } });
   }
 
+  /** Runs the block's SQL in one transaction, which is committed if the block succeeds. Its other effects are not undone. */
+  transaction<Next>(block: Piece<Body, Next>): Steps<Next, Within> {
+    return this.add({ kind: 'transaction', branches: [branchOf('transaction', block)] });
+  }
+
   /** Stops running the block for a while, in this process, when too many runs fail. `fallback` then runs, as after a failure. */
   circuitBreaker<Out, Instead = never>(
     block: Piece<Body, Out>,
@@ -486,7 +497,12 @@ export class Branches<Out, Rest> {
 }
 
 export class Choice<Body, Out> extends Branches<Out, Body> {
-  when<Next>(test: Test<Body>, block: Piece<Body, Next>): Choice<Body, Out | Next> {
+  when<Narrow extends Body, Next>(
+    test: (message: Message<Body>) => message is Message<Narrow>,
+    block: Piece<Narrow, Next>,
+  ): Choice<Body, Out | Next>;
+  when<Next>(test: Test<Body>, block: Piece<Body, Next>): Choice<Body, Out | Next>;
+  when(test: Test<Body>, block: unknown): unknown {
     return new Choice([...this.branches, { test: computed('when', test), ...branchOf('choice', block) }]);
   }
 

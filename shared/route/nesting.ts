@@ -9,7 +9,14 @@ const OPEN_ENDED: Partial<Record<StepKind, string>> = {
   resequence: 'Move it out, or send to a route that resequences',
 };
 
-const IN_PLACE = new Set<StepKind>(['circuitBreaker', 'loop', 'retryInPlace', 'timeout', 'try']);
+const IN_PLACE = new Set<StepKind>([
+  'circuitBreaker',
+  'loop',
+  'retryInPlace',
+  'timeout',
+  'transaction',
+  'try',
+]);
 
 /** The route goes on with what the step's blocks give, so they must reach their end. */
 const awaitsResult = (step: Step): boolean =>

@@ -60,3 +60,10 @@ export interface Schedule {
   finish(lease: TickLease, next: number | undefined): Promise<void>;
   postpone(lease: TickLease, delay: number, attempt: number): Promise<void>;
 }
+
+/** Small texts by key, such as how far a stream has been read. The last write wins. */
+export interface Notes {
+  read(key: string): Promise<string | undefined>;
+  write(key: string, text: string, keep: number): Promise<void>;
+  remove(key: string): Promise<void>;
+}

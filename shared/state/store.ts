@@ -1,6 +1,6 @@
 import type { Failure } from '../core/work.ts';
 import type { StoredBody } from './bodies.ts';
-import type { Marks, Permits, Schedule } from './coordination.ts';
+import type { Marks, Notes, Permits, Schedule } from './coordination.ts';
 
 /** Why a group ended. `batch`: every part is accounted for. `aborted`: the split was given up part way. */
 export type CompletedBy =
@@ -158,6 +158,7 @@ export interface StateStore {
   batches(name: string): BatchStore;
   sequences(name: string): SequenceStore;
   marks(name: string): Marks;
+  notes(name: string): Notes;
   permits(name: string): Permits;
   schedule(name: string): Schedule;
   body(id: string): StoredBody;

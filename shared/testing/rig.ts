@@ -289,6 +289,7 @@ export class Rig {
         const probed = probes.step(stage, step, processor);
         return (exchange) => (pace.noteProgress(), probed(exchange));
       },
+      portsOnDemand: true,
       block: probes.blocks(allRoutes(fleet)),
       resource: (resource) => (provided.has(resource) ? { open: () => provided.get(resource) } : resource),
     };

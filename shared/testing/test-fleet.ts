@@ -11,6 +11,7 @@ import { allRoutes, type AnyRoute, type Fleet } from '../fleet/fleet.ts';
 import { decodeBody } from '../formats/by-value.ts';
 import { Coverage } from '../operations/coverage.ts';
 import { Client, type MessageOptions, type SendOptions, withContract } from '../worker/client.ts';
+import { urlOf } from '../worker/stage.ts';
 import { Advice } from './advice.ts';
 import type { DeadLetters } from './dead-letters.ts';
 import { describeRetries, hintsOf } from './hints.ts';
@@ -208,6 +209,11 @@ export class TestFleet {
       messages.push({ id: message.id ?? '', body, headers: visibleHeaders(message), properties: EMPTY });
     }
     return messages;
+  }
+
+  /** Lets a route that serves HTTP be called, on a free loopback port. Until then, no port is open. */
+  urlOf(route: string): Promise<string> {
+    return urlOf(this.rig.crew.stages, route);
   }
 
   /** The steps and branches that this test has reached so far. */

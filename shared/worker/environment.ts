@@ -4,6 +4,7 @@ import type { Endpoint, Purpose } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import type { Target } from '../core/exchange.ts';
 import { once } from '../core/maybe-async.ts';
+import type { Sharing } from '../core/sharing.ts';
 import type { Work } from '../core/work.ts';
 import type { Receivers } from '../endpoints/local/receivers.ts';
 import type { EndpointServices } from '../endpoints/scheme.ts';
@@ -20,6 +21,8 @@ export interface Instruments {
   readonly step?: (stage: string) => Wrapper;
   readonly block?: Wrappers['block'];
   readonly work?: (work: Work) => Work;
+  /** See `EndpointServices`. */
+  readonly portsOnDemand?: boolean;
   /** Gives what is to be opened in the resource's place. */
   readonly resource?: (resource: Resource<unknown>) => Resource<unknown>;
 }
@@ -30,6 +33,7 @@ export interface Environment {
   readonly plan: BatchPlan;
   readonly connections: Connections;
   readonly receivers: Receivers;
+  readonly sharing: Sharing;
   readonly clock: Clock;
   readonly log: Logger;
   readonly observer: Observer | undefined;
@@ -39,7 +43,7 @@ export interface Environment {
 
 /** What an endpoint gets from the process. A stage adds what it has of its own. */
 export function servicesOf(
-  { graph, connections, receivers, clock, log }: Environment,
+  { graph, connections, receivers, sharing, instruments, clock, log }: Environment,
   stage: string,
 ): EndpointServices {
   const { broker, requester, store, sharesState } = connections;
@@ -52,6 +56,9 @@ export function servicesOf(
     store,
     sharesState,
     receivers,
+    sharing,
+    connectTimeout: connections.connectTimeout,
+    portsOnDemand: instruments.portsOnDemand ?? false,
     fleet: graph.fleet,
     settings: graph.settings,
     ownStore: once(() => connections.newOwnStore()),

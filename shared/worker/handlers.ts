@@ -5,8 +5,8 @@ import {
   ConfigError,
   DroverError,
   isInterruption,
+  isRejection,
   messageOf,
-  Reject,
   Unavailable,
 } from '../core/errors.ts';
 import type { Exchange, Processor } from '../core/exchange.ts';
@@ -16,6 +16,7 @@ import { booleanOption, parseOptions } from '../core/options.ts';
 import { type RetryOptions, type RetryPolicy, retryPolicy } from '../core/retry-policy.ts';
 import type { Settings } from '../core/settings.ts';
 import { allSteps, type Handler, type RouteDefinition } from '../core/steps.ts';
+import { isWaiting } from '../core/work.ts';
 import { Fork } from '../patterns/blocks/fork.ts';
 import { goOn } from '../patterns/pattern.ts';
 import type { Compiler, Wrapper } from '../route/compile.ts';
@@ -108,9 +109,9 @@ export class Handlers {
     const policy = caught?.clause.policy ?? this.policy;
     const verdict = (next: Verdict['next']): Verdict => ({ policy, next, caught });
     // A retry would answer twice. Without a stated policy, that of whoever waits decides.
-    if (own || unit.answered || (exchange.caller && !policy.stated)) return verdict('final');
+    if (own || unit.answered || (isWaiting(exchange.caller) && !policy.stated)) return verdict('final');
     if (error instanceof Unavailable && !caught) return verdict(unit.call ? 'final' : 'outage');
-    const hopeless = error instanceof Reject || (unit.work.recurring && !policy.stated);
+    const hopeless = isRejection(error) || (unit.work.recurring && !policy.stated);
     return verdict(hopeless || unit.attempt >= policy.attempts ? 'final' : 'retry');
   }
 

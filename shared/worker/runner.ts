@@ -1,8 +1,8 @@
 import type { Ending } from '../core/end-hooks.ts';
-import { codeOf, ignore, messageOf, Reject, Unavailable } from '../core/errors.ts';
+import { codeOf, ignore, isRejection, messageOf, Reject, Unavailable } from '../core/errors.ts';
 import type { Processor } from '../core/exchange.ts';
 import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
-import type { Work } from '../core/work.ts';
+import { isWaiting, type Work } from '../core/work.ts';
 import { handlerFailure, type Handlers, type Verdict } from './handlers.ts';
 import { logFields, Settler, type SettlerSetup } from './settler.ts';
 import type { Unit } from './unit.ts';
@@ -104,7 +104,12 @@ export class Runner {
 
   /** Nothing is kept: a caller's own policy decides what happens next, and a timer ticks again. */
   private passesOn({ caller, work, call }: Unit, error: unknown, { policy }: Verdict): boolean {
-    return Boolean(caller ?? work.recurring) && !call && !policy.stated && codeOf(error) !== 'DROVER_POISON';
+    return (
+      (isWaiting(caller) || work.recurring === true) &&
+      !call &&
+      !policy.stated &&
+      codeOf(error) !== 'DROVER_POISON'
+    );
   }
 
   /** Waits for a failed unit's taps, and tells its hooks. Returns the failure of a tap, if that is news. */
@@ -129,7 +134,7 @@ export class Runner {
       const failure = handlerFailure(error, cause);
       await this.tieUp(unit, { error: failure });
       if (settler.isOff(unit)) return settler.release(unit, error);
-      const waitsOut = failure instanceof Unavailable && !unit.work.caller;
+      const waitsOut = failure instanceof Unavailable && !isWaiting(unit.work.caller);
       if (waitsOut) return settler.retry(unit, failure, { ...verdict, next: 'outage' });
       return this.giveUp(unit, failure, verdict);
     }
@@ -150,7 +155,7 @@ export class Runner {
     if (settler.isOff(unit)) return settler.release(unit, error);
     if (!this.passesOn(unit, error, verdict)) return settler.deadLetter(unit, error);
 
-    const level = caller ? (error instanceof Reject ? 'debug' : 'warn') : 'error';
+    const level = caller ? (isRejection(error) ? 'debug' : 'warn') : 'error';
     const what = caller ? 'Answered with an error' : 'The tick failed';
     context.log[level](logFields(unit, error), `${what}: ${messageOf(error)}`);
     return settler.settle(

@@ -1,9 +1,19 @@
 import { NO_BATCHES } from '../core/batch-stack.ts';
 import { Bell } from '../core/clock.ts';
-import { codeOf, DroverError, framesOf, messageOf, Reject, Unavailable } from '../core/errors.ts';
+import {
+  codeOf,
+  DroverError,
+  framesOf,
+  isRejection,
+  messageOf,
+  Reject,
+  retryAfterOf,
+  Unavailable,
+} from '../core/errors.ts';
 import { type Calling, type Exchange, outputOf } from '../core/exchange.ts';
 import { HEADER } from '../core/headers.ts';
 import { isPending, type MaybePromise } from '../core/maybe-async.ts';
+import { atLeast } from '../core/retry-policy.ts';
 import { Roster } from '../core/roster.ts';
 import type { Work } from '../core/work.ts';
 import type { BatchReporter } from '../patterns/groups/batch-reporter.ts';
@@ -114,7 +124,7 @@ export class Settler {
   private async postpone(unit: Unit, error: unknown, { policy, next }: Verdict): Promise<Outcome> {
     const { work, context } = unit;
     const outage = next === 'outage';
-    const delay = policy.delayAfter(outage ? 1 : work.attempt);
+    const delay = atLeast(policy.delayAfter(outage ? 1 : work.attempt), retryAfterOf(error));
     try {
       await this.persist(unit, async () => {
         await this.setup.batches?.held(work.batches, delay);
@@ -142,7 +152,7 @@ export class Settler {
     };
     await this.persist(unit, () => work.bury(failure, () => this.announce(unit, error)));
     // A subroutine's caller reports it, unless it catches it.
-    const level = unit.call ? 'debug' : error instanceof Reject ? 'warn' : 'error';
+    const level = unit.call ? 'debug' : isRejection(error) ? 'warn' : 'error';
     context.log[level](fields, `Given up: ${reason}`);
     return unit.call ? 'failed' : 'dead';
   }

@@ -5,7 +5,7 @@ import { derivedId } from '../core/ids.ts';
 import { once } from '../core/maybe-async.ts';
 import type { Poller } from '../core/poller.ts';
 import type { RouteDefinition } from '../core/steps.ts';
-import type { RunWork, SideQueue, Source, Work } from '../core/work.ts';
+import type { RunWork, Source, Work } from '../core/work.ts';
 import { openSideQueue } from '../endpoints/queue/side-queue.ts';
 import type { EndpointServices } from '../endpoints/scheme.ts';
 import { checkDynamicUri, openLender, openSource, openTarget } from '../endpoints/schemes.ts';
@@ -26,6 +26,8 @@ interface Feed {
   readonly processor: Processor;
   /** Its work enters the route at the start. */
   readonly isInput?: boolean;
+  /** Makes its work look as that of the route's own source does. */
+  readonly adapt?: ((work: Work) => Work) | undefined;
 }
 
 /** One route at work: its sources, the compiled steps that each feeds, and the runner that settles their work. */
@@ -58,6 +60,11 @@ export class Stage {
 
   get units(): Unit[] {
     return this.runner?.settler.units ?? [];
+  }
+
+  /** Where its source can be called, if that serves HTTP. */
+  url(): Promise<string> | undefined {
+    return this.feeds[0]?.source.url?.();
   }
 
   /** Checks and opens all that the route needs. It takes no work yet. */
@@ -98,13 +105,14 @@ export class Stage {
     await this.resources.close();
   }
 
-  private runnerFor({ processor, isInput }: Feed): RunWork {
+  private runnerFor({ processor, isInput, adapt }: Feed): RunWork {
     const { instruments } = this.environment;
     const unsettled = ({ id }: Work, error: unknown): void => {
       const level = error instanceof Unavailable ? 'debug' : 'error';
       this.log[level]({ messageId: id }, `It stays with its source, unsettled: ${messageOf(error)}`);
     };
-    return (work) => {
+    return (given) => {
+      const work = adapt ? adapt(given) : given;
       try {
         const running = this.runner?.run(instruments.work?.(work) ?? work, processor, isInput);
         return running?.catch((error: unknown) => unsettled(work, error));
@@ -133,20 +141,20 @@ export class Stage {
     const { graph, plan, connections, clock, observer, trace, instruments } = environment;
     const { settings, fleet } = graph;
     const handlers = new Handlers(route, settings);
-    const inputQueues: SideQueue[] = [];
+    const inputQueues: Pick<Feed, 'source' | 'adapt'>[] = [];
     const services: EndpointServices = {
       ...servicesOf(environment, stage),
       log,
       retryDelays: handlers.delays,
       home: graph.queueReadBy(route)?.broker,
       partHeld: async (batches, wait) => this.batches?.held(batches, wait),
-      async failedInputs({ concurrency, timeout }) {
+      async failedInputs({ concurrency, timeout }, adapt) {
         const queue = await openSideQueue(
           { step: 'from', kind: 'message', concurrency, timeout },
           undefined,
           services,
         );
-        inputQueues.push(queue);
+        inputQueues.push({ source: queue.source, adapt });
         return queue;
       },
     };
@@ -175,11 +183,15 @@ export class Stage {
         attempts: handlers.policy.attempts,
         store: connections.store,
         target: async (endpoint, purpose) => {
+          if (purpose === 'forward' && source.url)
+            throw new ConfigError(
+              'An HTTP caller cannot be handed to another stage. Use request in place of forward',
+            );
           const open = () => openTarget(endpoint, services, purpose);
           return this.track(await (instruments.target?.(endpoint, purpose, open) ?? open()));
         },
         lender: (endpoint) => openLender(endpoint, services),
-        checkDynamicUri: (start, options) => checkDynamicUri(start, options, fleet),
+        checkDynamicUri: (start, options, given) => checkDynamicUri(start, { options, given }, fleet),
         sideQueue: (options) =>
           openSideQueue(
             { concurrency: source.concurrency, timeout: source.timeout, ...options },
@@ -204,9 +216,16 @@ export class Stage {
     );
     const processor = await compile.compile(route.steps, ignore);
     await handlers.compile(compile);
-    const inputs = [source, ...inputQueues.map((queue) => queue.source)];
-    this.feeds.unshift(...inputs.map((input) => ({ source: input, processor, isInput: true })));
+    this.feeds.unshift(
+      ...[{ source }, ...inputQueues].map((input) => ({ ...input, processor, isInput: true })),
+    );
     await resources.open(route.resources, instruments.resource);
     return runner;
   }
+}
+
+export async function urlOf(stages: readonly Stage[], route: string): Promise<string> {
+  const url = await stages.find(({ name }) => name === route)?.url();
+  if (url === undefined) throw new ConfigError(`No route named '${route}' is serving HTTP here`);
+  return url;
 }

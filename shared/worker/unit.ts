@@ -81,6 +81,10 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
     return this.call?.from?.unit.root ?? this;
   }
 
+  get transaction(): Exchange['transaction'] {
+    return this.call?.from?.transaction;
+  }
+
   get timeout(): number {
     return this.work.timeout;
   }

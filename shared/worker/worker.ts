@@ -4,6 +4,7 @@ import { DEFAULT_DRAIN_TIMEOUT } from '../core/deployment.ts';
 import { formatDuration } from '../core/duration.ts';
 import { ConfigError, ignore } from '../core/errors.ts';
 import type { Settings } from '../core/settings.ts';
+import { Sharing } from '../core/sharing.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import { Receivers } from '../endpoints/local/receivers.ts';
 import { BatchPlan } from '../fleet/batch-plan.ts';
@@ -63,6 +64,7 @@ export class Worker {
       plan: new BatchPlan(graph),
       connections,
       receivers,
+      sharing: new Sharing(),
       clock,
       log,
       observer,

@@ -16,6 +16,27 @@ export function coordinationConformance(name: string, dial: () => Promise<StateS
     return store;
   }
 
+  describe(`${name}: notes`, () => {
+    it('keeps the last text, the empty one too, until it is removed or its time is up', async () => {
+      const store = await connect();
+      const notes = store.notes(unique());
+      await Promise.all([
+        notes.write('a', 'first', LONG),
+        notes.write('b', '', LONG),
+        notes.write('c', 'brief', 1),
+      ]);
+      await notes.write('a', 'Grüße', LONG);
+      expect([await notes.read('a'), await notes.read('b'), await store.notes(unique()).read('a')]).toEqual([
+        'Grüße',
+        '',
+        undefined,
+      ]);
+      await notes.remove('a');
+      expect(await notes.read('a')).toBeUndefined();
+      await until(async () => (await notes.read('c')) === undefined);
+    });
+  });
+
   describe(`${name}: marks`, () => {
     it('has one holder of a key, and then remembers who did it', async () => {
       const marks = (await connect()).marks(unique());

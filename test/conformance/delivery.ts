@@ -1,4 +1,4 @@
-import { json, queue, Reject, route } from 'drover';
+import { HttpError, json, queue, Reject, route } from 'drover';
 import { describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
 import { collect, range } from '../support/basics.ts';
@@ -33,6 +33,20 @@ export function deliveryConformance({ name, servers, lacks }: Subject): void {
         drover_error_code: 'ERROR',
         drover_attempts: 3,
       });
+    });
+
+    it("waits as long as a failure asks, though the route's policy has no such wait", async () => {
+      const [rig, runs] = [await createRig(servers()), [] as number[]];
+      const busy = new HttpError('Busy', { status: 429, retryAfter: 600 });
+      await rig.start([
+        route('work')
+          .from('queue:in')
+          .retry({ delay: 10 })
+          .tap(() => runs.push(Date.now()) === 1 && Promise.reject(busy)),
+      ]);
+      await rig.send('in', 1);
+      await until(() => rig.count('completed'));
+      expect(runs[1]! - runs[0]!).toBeGreaterThanOrEqual(600);
     });
 
     it('dead-letters an empty body, broken JSON and a forged header at once, and goes on', async () => {

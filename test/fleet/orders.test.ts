@@ -66,6 +66,44 @@ it('prices a line with the name that the catalog gives, and retries when that fa
   await t.stop();
 });
 
+const upload = (url: string, name: string, content: string | Buffer) => {
+  const body = new FormData();
+  body.append('file', new Blob([content]), name);
+  return fetch(url, { method: 'POST', body });
+};
+
+it('takes uploads, and comes to the same total however a spreadsheet has saved them', async () => {
+  const { t, inbox, out } = withFolders(testFleet(orders, { coverage }));
+  const catalog = join(inbox, '../products.csv');
+  writeFileSync(catalog, Buffer.from('Product ID;Product Name\r\n22;Knäckebröd\r\n', 'latin1'));
+  t.set({ catalog });
+  const german =
+    'Aufträge März;;;;\r\n\r\nOrder ID;Product ID;Unit Price;Quantity;Discount\r\n1;22;1.016,80;1.000;0,15\r\n';
+  const files = [
+    `${HEADER}\n1,22,1016.8,1000,0.15\n`,
+    Buffer.from(german, 'latin1'),
+    Buffer.from(`\ufeff${HEADER.replaceAll(',', '\t')}\r\n1\t22\t1016.8\t1000\t0.15\r\n`, 'utf16le'),
+  ];
+  t.mock(reports).expectBodies(...files.map(() => ({ lines: 1, priced: 1, rejected: 0, total: '864280' })));
+  await t.start();
+
+  const url = await t.urlOf('upload');
+  const answers = [];
+  for (const content of files) answers.push(await (await upload(url, '.day.csv', content)).json());
+  expect(answers).toEqual(['_day.csv', '_day-2.csv', '_day-3.csv'].map((name) => ({ files: [name] })));
+  const refused = await upload(url, 'day.xlsx', 'PK');
+  expect([refused.status, await refused.json()]).toMatchObject([
+    422,
+    { error: 'The name "day.xlsx" must end in .csv' },
+  ]);
+  await t.clock.advance('3s');
+  await t.assertSatisfied();
+  await t.stop();
+  expect((await entriesOf(join(out, '_day-2.zip')))['priced.csv']).toContain(
+    '1,22,Knäckebröd,1016.80,1000,0.15,864280',
+  );
+});
+
 it('keeps bad lines and files, reports each batch, and overwrites no archive', async () => {
   const { t, inbox, out } = withFolders(testFleet(orders, { coverage }));
   const total = '49999999999999999945000000000000000.005';

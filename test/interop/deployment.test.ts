@@ -86,10 +86,10 @@ it(
     const passing = async (probe: string) =>
       (await Promise.all(pods.map(({ passes }) => passes(probe)))).filter(Boolean).length;
 
-    await until(async () => (await passing('startupProbe')) === 4);
-    expect([await passing('livenessProbe'), await passing('readinessProbe')]).toEqual([4, 0]);
+    await until(async () => (await passing('startupProbe')) === pods.length);
+    expect([await passing('livenessProbe'), await passing('readinessProbe')]).toEqual([pods.length, 0]);
     proxy.comeBack();
-    await until(async () => (await passing('readinessProbe')) === 4);
+    await until(async () => (await passing('readinessProbe')) === pods.length);
 
     // Under root, this file is another user's to the workers.
     const { csv, summary } = generateOrders(100, 7);
@@ -101,6 +101,6 @@ it(
         existsSync(join(app, 'inbox/done/a.csv')) &&
         readFileSync(join(app, 'inbox/done/a.csv'), 'utf8') === csv,
     );
-    expect(await Promise.all(pods.map(({ worker }) => worker.stop()))).toEqual([0, 0, 0, 0]);
+    expect(await Promise.all(pods.map(({ worker }) => worker.stop()))).toEqual(pods.map(() => 0));
   },
 );

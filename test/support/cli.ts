@@ -29,7 +29,8 @@ export class Drover {
       cwd,
       uid,
       gid: uid,
-      env: { ...cleanEnv(), ...env },
+      // The shipped fleet's own port may be in use.
+      env: { ...cleanEnv(), ORDERS_UPLOAD: '127.0.0.1:0', ...env },
     });
     this.child.stdout.setEncoding('utf8').on('data', (text: string) => (this.stdout += text));
     this.child.stderr.setEncoding('utf8').on('data', (text: string) => (this.stderr += text));

@@ -28,6 +28,14 @@ describe('reading CSV', () => {
     ['tabs', 'orderID\tname\n1\tRågbröd, 5" loaf\n'],
     ['a sep= line', 'sep=|\norderID|name\n1|Rågbröd, 5" loaf\n'],
     ['blank and empty rows', `\n${clean},\n \n`],
+    ['Windows-1252', Buffer.from(clean, 'latin1')],
+    ['UTF-16LE with no mark', Buffer.from(clean, 'utf16le')],
+    ['UTF-16BE with no mark', Buffer.from(clean, 'utf16le').swap16()],
+    ['a title', `Orders; March, 2024\n\n${clean}`],
+    ['a title that names a column', `Name,\nPrinted,today\n${clean}`],
+    ['a title with commas above semicolons', 'Orders, north, 2024\norderID;name\n1;Rågbröd, 5" loaf\n'],
+    ['a delimiter after each row', 'orderID;name\n1;Rågbröd, 5" loaf;\n'],
+    ['a delimiter after the header', 'orderID;name;\n1;Rågbröd, 5" loaf\n'],
     ['other names, order and columns', ' NAME ,note,Order_Id\n"Rågbröd, 5"" loaf",x,1\n'],
   ])('gives the same rows for %s', async (_, content) => {
     expect(await read(content, { columns: ['orderID', 'name'] })).toEqual([
@@ -54,13 +62,75 @@ describe('reading CSV', () => {
     ['it has no header', '\n\n'],
     ['Line 3 has 3 fields, but the header has 2', 'a,b\n1,2\n1,2,3\n'],
     ['Line 3 opens a quote that is never closed', 'a,b\n1,2\n"3,4\n5,6\n'],
-    ['not valid UTF-8', Buffer.from('a,b\nä,1\n', 'latin1')],
-    ['UTF-16 with no byte-order mark', Buffer.from('a,b\n', 'utf16le')],
+    ['Line 3 is not valid UTF-8', Buffer.concat([Buffer.from('a,b\nä,1\n'), Buffer.from('ä,2\n', 'latin1')])],
+    ['This is a workbook', 'PK\x03\x04\0\0'],
+    ['holds NUL bytes', 'a,b\n\0\0,1\n'],
   ])('rejects a file with: %s', async (message, content) => {
     await expect(read(content, { columns: ['a', 'b'] })).rejects.toMatchObject({
       name: 'Reject',
       message: expect.stringContaining(message),
     });
+  });
+});
+
+describe('a title above a header whose names are not known', () => {
+  it.each([
+    'Orders\n\nid;name\n1;x\n',
+    'Orders;\nid;name\n1;x\n',
+    'Orders\nid,name\n1,x\n',
+    'Orders, north\n\nid\tname\n1\tx\n',
+  ])('is passed over in %j', async (content) => {
+    expect(await read(content)).toEqual([{ id: '1', name: 'x' }]);
+  });
+
+  it('is asked about where it may be the header', async () => {
+    const content = 'Name\nSmith, John\nDoe, Jane\n';
+    await expect(read(content, { delimiter: ',' })).rejects.toThrow(
+      "Line 1 may be the CSV's header, or a title above line 2. State columns or headerLine",
+    );
+    expect(await read(content, { headerLine: 2 })).toEqual([{ Smith: 'Doe', John: ' Jane' }]);
+    expect(await read(content, { delimiter: ';' })).toEqual([{ Name: 'Smith, John' }, { Name: 'Doe, Jane' }]);
+  });
+
+  it('is not seen in a header with an unnamed column, or in decimal commas', async () => {
+    expect(await read(',a\nx,y\nz,1\n', { headerLine: 1 })).toEqual([{ a: 'y' }, { a: '1' }]);
+    expect(await read(',a\n0,y\n1,z\n')).toEqual([{ a: 'y' }, { a: 'z' }]);
+    expect(await read('a;b\n1,5;2,5\n3,5;4,5\n')).toEqual([
+      { a: '1,5', b: '2,5' },
+      { a: '3,5', b: '4,5' },
+    ]);
+  });
+});
+
+describe('numbers in CSV', () => {
+  const numbers = async (content: string, options = {}) =>
+    (await read(content, { numbers: ['n'], ...options })).map(({ n }) => n);
+
+  it.each([
+    [
+      'n;x\n9,8;\n1.234;\n1,234;\n-1.234.567,50;\n1 234,5;\n',
+      ['9.8', '1234', '1.234', '-1234567.50', '1234.5'],
+    ],
+    ['n;x\n1.234;\n0,15;\n', ['1234', '0.15']],
+    ['n,x\n1.234,\n', ['1.234']],
+    ['n,x\n"1,234",\n2.5,\n"12,34,567.8",\n1\'234.5,\n', ['1234', '2.5', '1234567.8', '1234.5']],
+    ['n,x\n,1\nn/a,\n1.2.3,\n007,\n', ['', 'n/a', '1.2.3', '007']],
+  ])('are read from %j', async (content, expected) => {
+    expect(await numbers(content)).toEqual(expected);
+  });
+
+  it('are never guessed', async () => {
+    const unclear =
+      "Line 2 has 1.234 in 'n', which may be 1.234 or 1234. Set the option decimal to '.' or ','";
+    await expect(numbers('n;x\n1.234;\n')).rejects.toThrow(unclear);
+    await expect(numbers('n;x\n1.234;\n1,5;\n2.5;\n')).rejects.toThrow(unclear);
+    expect(await numbers('n;x\n1.234;\n', { decimal: ',' })).toEqual(['1234']);
+    await expect(numbers('n;x\n1.5;\n', { decimal: ',' })).rejects.toThrow(
+      "which is no number when the option decimal is ','",
+    );
+    expect((await read('n;x\n1.234;\n', { numbers: ['n'], annotate: true }))[0].$fault).toContain(
+      'may be 1.234 or 1234',
+    );
   });
 });
 
@@ -71,6 +141,20 @@ describe('writing CSV', () => {
     expect(await write(rows)).toBe(
       "a,b\n'=1+1,true\n'@x,true\n'-1+1,true\n-1.5,true\n-2,true\n3,true\n,true\n",
     );
+  });
+
+  it('quotes text that would be a formula if the file were cut at another delimiter', async () => {
+    expect(await write([{ a: 'x;=1+1', b: ' =1' }], { header: false })).toBe(`"x;=1+1",' =1\n`);
+  });
+
+  it('writes as a German Excel reads', async () => {
+    const codec = await codecOf(
+      csv({ delimiter: ';', decimal: ',', numbers: ['b'], charset: 'windows-1252' }),
+    );
+    expect(await whole(await codec.encode([{ a: 1.5, b: '2.50', c: '3.5 €' }]))).toEqual(
+      Buffer.from('a;b;c\n1,5;2,50;3.5 \x80\n', 'latin1'),
+    );
+    expect(await write([{ a: 'ä' }], { bom: true })).toBe('\ufeffa\nä\n');
   });
 
   it('drops no column in silence', async () => {

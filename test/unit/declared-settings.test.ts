@@ -189,13 +189,13 @@ describe('settings files', () => {
     ['.env', 'a=1\nhunter2\n', 'line 2 is not of the form NAME=value'],
     ['.env', 'a="hunter2\n', 'line 1 is not of the form NAME=value, or lacks a closing quote'],
     ['settings.yaml', 'a: 1\nb: *hunter2', 'line 2 has a * that names no anchor'],
-    ['.env', Buffer.from('a=1\nb=\xc7\xee\xeb\xe0', 'latin1'), 'line 2 is neither UTF-8 nor Windows-1252'],
-    ['.env', Buffer.from('a=\xeb\nb=\xc3\xa9', 'latin1'), 'line 2 is neither UTF-8 nor Windows-1252'],
+    ['.env', Buffer.from('a=1\nb=\xc7\xee\xeb\xe0', 'latin1'), 'Line 2 is neither UTF-8 nor Windows-1252'],
+    ['.env', Buffer.from('a=\xeb\nb=\xc3\xa9', 'latin1'), 'Line 2 is neither UTF-8 nor Windows-1252'],
     ['settings.yaml', 'b: !hunter2', 'line 1 is not valid YAML'],
     ['settings.yaml', 'b: "C:\\temp"', 'line 1 has a path in double quotes'],
     ['settings.properties', 'a=1\nb=C:\\temp\\new', 'line 2 has a single backslash'],
     ['settings.properties', 'b=hunter\\2', 'line 1 has a single backslash'],
-    ['settings.properties', Buffer.from('a=1', 'utf16le'), 'UTF-16 with no byte-order mark'],
+    ['settings.properties', Buffer.from('abcd=\0\0'), 'it is not text'],
   ])('says what is wrong in %s, and shows no value (%#)', async (name, content, problem) => {
     await expect(load({ [name]: content })).rejects.toThrow(problem);
     await expect(load({ [name]: content })).rejects.not.toThrow('hunter');

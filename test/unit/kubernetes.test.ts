@@ -27,6 +27,27 @@ const from = (name = 'a') => route(name).from('queue:in');
 const podOf = (deployment: any) => deployment.spec.template.spec;
 
 describe('the manifests', () => {
+  it('give a stage that serves HTTP a Service, and refuse an address that nothing could reach', () => {
+    const { all, ofKind } = manifests([route('api').from('http://:8081/a'), from()]);
+    all.forEach(validate);
+    const [pod] = podOf(ofKind('Deployment')[0]).containers;
+    expect(ofKind('Service')).toMatchObject([
+      {
+        spec: {
+          selector: ofKind('Deployment')[0].spec.selector.matchLabels,
+          ports: [{ port: 8081, targetPort: 'http' }],
+        },
+      },
+    ]);
+    expect([pod.ports[1], pod.env.at(-1)]).toEqual([
+      { name: 'http', containerPort: 8081 },
+      { name: 'DROVER_HTTP_HOST', value: '0.0.0.0' },
+    ]);
+    expect(() => manifests([route('api').from('http://localhost:8081/a')])).toThrow(
+      'nothing could reach it at localhost',
+    );
+  });
+
   it.each(['base', 'try'])('in deploy/kubernetes/%s fit their schemas', (name) => {
     const folder = join(ROOT, 'deploy/kubernetes', name);
     const objects = readdirSync(folder)

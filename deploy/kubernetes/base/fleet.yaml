@@ -41,6 +41,146 @@ spec:
 apiVersion: apps/v1
 kind: Deployment
 metadata:
+  name: orders-upload
+  labels:
+    app.kubernetes.io/name: orders
+    app.kubernetes.io/component: upload
+spec:
+  replicas: 1
+  strategy:
+    rollingUpdate:
+      maxUnavailable: 0
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: orders
+      app.kubernetes.io/component: upload
+  template:
+    metadata:
+      labels:
+        app.kubernetes.io/name: orders
+        app.kubernetes.io/component: upload
+    spec:
+      terminationGracePeriodSeconds: 40
+      automountServiceAccountToken: false
+      enableServiceLinks: false
+      securityContext:
+        runAsNonRoot: true
+        runAsUser: 1000
+        runAsGroup: 1000
+        fsGroup: 1000
+        fsGroupChangePolicy: OnRootMismatch
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: worker
+          image: orders:dev
+          args:
+            - run
+            - upload
+            - --fleet=topology/fleet.ts
+            - --admin-host=0.0.0.0
+            - --admin-port=9464
+            - --drain-timeout=23s
+            - --connect-timeout=1d
+          env:
+            - name: DROVER_BROKER
+              value: rabbitmq
+            - name: DROVER_HTTP_HOST
+              value: 0.0.0.0
+          envFrom:
+            - secretRef:
+                name: orders
+          ports:
+            - name: admin
+              containerPort: 9464
+            - name: http
+              containerPort: 8080
+          lifecycle:
+            preStop:
+              exec:
+                command:
+                  - sleep
+                  - "5"
+          startupProbe:
+            httpGet:
+              path: /healthz
+              port: admin
+            periodSeconds: 2
+            timeoutSeconds: 2
+            failureThreshold: 60
+          livenessProbe:
+            httpGet:
+              path: /healthz
+              port: admin
+            periodSeconds: 10
+            timeoutSeconds: 5
+            failureThreshold: 6
+          readinessProbe:
+            httpGet:
+              path: /readyz
+              port: admin
+            periodSeconds: 5
+            timeoutSeconds: 5
+            failureThreshold: 2
+          resources:
+            requests:
+              cpu: 250m
+              memory: 512Mi
+            limits:
+              memory: 512Mi
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop:
+                - ALL
+          volumeMounts:
+            - name: tmp
+              mountPath: /tmp
+            - name: files
+              mountPath: /app/inbox
+              subPath: app/inbox
+      volumes:
+        - name: tmp
+          emptyDir: {}
+        - name: files
+          persistentVolumeClaim:
+            claimName: orders
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: orders-upload
+  labels:
+    app.kubernetes.io/name: orders
+    app.kubernetes.io/component: upload
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: orders
+      app.kubernetes.io/component: upload
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: orders-upload
+  labels:
+    app.kubernetes.io/name: orders
+    app.kubernetes.io/component: upload
+spec:
+  selector:
+    app.kubernetes.io/name: orders
+    app.kubernetes.io/component: upload
+  ports:
+    - name: http
+      port: 8080
+      targetPort: http
+---
+apiVersion: apps/v1
+kind: Deployment
+metadata:
   name: orders-ingest
   labels:
     app.kubernetes.io/name: orders

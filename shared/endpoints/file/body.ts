@@ -1,24 +1,24 @@
 import { createReadStream } from 'node:fs';
-import { decodeText, whole } from '../../formats/content.ts';
+import { Readable } from 'node:stream';
+import type { Seekable } from '../../formats/content.ts';
+import { NamedContent } from '../../formats/named-content.ts';
 
-/** A file that a stage has claimed. Nothing is read until it is iterated, and it can be iterated again. */
-export class FileBody implements AsyncIterable<Uint8Array> {
+/** A file in a folder. Its name is its path from there, with forward slashes. */
+export class FileBody extends NamedContent implements Seekable {
   constructor(
-    readonly name: string,
+    name: string,
     /** Where it is while the route runs. */
     readonly path: string,
-    readonly size: number,
-  ) {}
+    size: number,
+  ) {
+    super(name, size);
+  }
 
   [Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
-    return (createReadStream(this.path) as AsyncIterable<Uint8Array>)[Symbol.asyncIterator]();
+    return this.range(0, Infinity)[Symbol.asyncIterator]();
   }
 
-  async bytes(): Promise<Uint8Array> {
-    return whole(this);
-  }
-
-  async text(): Promise<string> {
-    return decodeText(await this.bytes());
+  range(start: number, end: number): AsyncIterable<Uint8Array> {
+    return start < end ? createReadStream(this.path, { start, end: end - 1 }) : Readable.from([]);
   }
 }

@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import { link, open, stat, writeFile } from 'node:fs/promises';
-import { dirname, format, parse } from 'node:path';
+import { dirname, format, join, parse, sep } from 'node:path';
 import { codeOf } from '../../core/errors.ts';
 
 /** Drover's own files in a folder that it reads or writes. */
@@ -41,15 +41,23 @@ export async function tryLink(source: string, path: string): Promise<boolean> {
   }
 }
 
+/** As `tryLink`, but true also if `source` has that name already. */
+export async function linkOnce(source: string, path: string): Promise<boolean> {
+  const { ino } = await stat(source, { bigint: true });
+  return (await tryLink(source, path)) || (await ifPresent(stat(path, { bigint: true })))?.ino === ino;
+}
+
+export const isInside = (path: string, folder: string): boolean =>
+  join(path, sep).startsWith(join(folder, sep));
+
 /**
  * Gives `source` the wanted path as a second name, or the first free one of `name-2.ext`, `name-3.ext`...
  * Doing it again finds the name that it already has.
  */
 export async function linkUnderFreeName(source: string, wanted: string): Promise<string> {
-  const { ino } = await stat(source, { bigint: true });
   for (let number = 1; ; number++) {
     const path = numbered(wanted, number);
-    if ((await tryLink(source, path)) || (await ifPresent(stat(path, { bigint: true })))?.ino === ino) {
+    if (await linkOnce(source, path)) {
       await syncFolder(dirname(path));
       return path;
     }

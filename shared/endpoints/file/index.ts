@@ -1,14 +1,15 @@
-import { relative, resolve } from 'node:path';
+import { join, relative, resolve } from 'node:path';
+import { systemClock } from '../../core/clock.ts';
 import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
-import { ConfigError } from '../../core/errors.ts';
+import { ConfigError, messageOf } from '../../core/errors.ts';
 import { type Format, openCodec } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
 import type { Settings } from '../../core/settings.ts';
 import type { EndpointServices, Scheme } from '../scheme.ts';
 import { escapeAddress, type Location } from '../uri.ts';
-import type { FileBody } from './body.ts';
+import { FileBody } from './body.ts';
 import { nameFrom, pathFor } from './name.ts';
-import { type FileTargetOptions, sourceOptions, targetOptions } from './options.ts';
+import { type FileSourceOptions, type FileTargetOptions, sourceOptions, targetOptions } from './options.ts';
 import type { WrittenFile } from './target.ts';
 
 function addressOf(location: Location): string {
@@ -19,11 +20,19 @@ function addressOf(location: Location): string {
 
 const folderOf = (location: Location): string => resolve(addressOf(location));
 
-async function openFolder(location: Location, services: EndpointServices, { format }: Endpoint) {
+async function readingOf(location: Location, { settings }: EndpointServices, { format }: Endpoint) {
   const options = parseOptions(sourceOptions, location.options(), location.label);
-  const codec = format && (await openCodec(format, services.settings));
-  const { FileSource } = await import('./source.ts');
-  return FileSource.open({ ...options, folder: folderOf(location), codec }, services);
+  return { ...options, folder: folderOf(location), codec: format && (await openCodec(format, settings)) };
+}
+
+/** The files that a route would take from the folder, in its order, whether or not they have settled. It changes nothing. */
+export async function browseFolder(folder: string, options: FileSourceOptions = {}): Promise<FileBody[]> {
+  const { Listing } = await import('./listing.ts');
+  const reading = { ...parseOptions(sourceOptions, options, 'browseFolder'), folder: resolve(folder) };
+  const files = await new Listing(reading, systemClock).all().catch((cause: unknown) => {
+    throw new ConfigError(`Cannot read the folder ${reading.folder}: ${messageOf(cause)}`, { cause });
+  });
+  return files.map(({ name, stats }) => new FileBody(name, join(reading.folder, name), stats.size));
 }
 
 function writingOf(location: Location, settings: Settings) {
@@ -45,8 +54,20 @@ export const fileScheme: Scheme = {
   },
 
   sendOptions: Object.keys(targetOptions.shape),
-  source: openFolder,
-  lender: openFolder,
+
+  async source(location, services, endpoint) {
+    const reading = await readingOf(location, services, endpoint);
+    return reading.after === 'leave'
+      ? (await import('./left.ts')).LeftFileSource.open(reading, services)
+      : (await import('./source.ts')).FileSource.open(reading, services);
+  },
+
+  async lender(location, services, endpoint) {
+    const reading = await readingOf(location, services, endpoint);
+    return reading.after === 'leave'
+      ? (await import('./left.ts')).leftFileLender(reading, services)
+      : (await import('./source.ts')).FileSource.open(reading, services);
+  },
 
   addressing(location, settings) {
     const writing = writingOf(location, settings);

@@ -1,10 +1,28 @@
 import { z } from 'zod';
 import type { Callback } from '../../core/context.ts';
-import { callbackOption, durationOption, numberOption } from '../../core/options.ts';
+import { booleanOption, callbackOption, durationOption, numberOption } from '../../core/options.ts';
+
+const globs = z.union([z.string().min(1), z.array(z.string().min(1)).readonly()]);
 
 export const sourceOptions = z.object({
   /** A glob for the names to take, in any case. Names that start with a dot are never taken. */
-  include: z.string().min(1).default('*'),
+  include: globs.default('*'),
+  /** A glob for the files, and the subfolders, to leave alone. */
+  exclude: globs.optional(),
+  /** Reads subfolders too. */
+  recursive: booleanOption().default(false),
+  /** Which file is taken first. A minus reverses it. */
+  order: z.enum(['name', '-name', 'modified', '-modified', 'size', '-size']).default('name'),
+  /** A file is taken only once this one is beside it, as in `${file:name}.done` or `ready`. */
+  doneFile: z.string().min(1).optional(),
+  /** What becomes of a finished file. One that is left is remembered in the store. */
+  after: z.enum(['move', 'delete', 'leave']).default('move'),
+  /** For how long a file that was left is remembered after it was last seen. */
+  remember: durationOption(1000).default(30 * 86_400_000),
+  /** Makes one message of all the files that one look finds. */
+  batch: booleanOption().default(false),
+  /** The most files in a batch. */
+  maxFiles: numberOption(1, 10_000).default(1000),
   /** Where a finished file goes, from the folder that is read. It must be on the same file system. */
   move: z.string().min(1).default('done'),
   /** Where a failed file goes, with its reason beside it. */
@@ -24,7 +42,9 @@ export const sourceOptions = z.object({
 export const targetOptions = z.object({
   name: z.union([z.string().min(1), callbackOption<Callback<unknown, unknown>>()]).optional(),
   /** `number` keeps both files, as `a.zip` and `a-2.zip`. */
-  ifExists: z.enum(['number', 'overwrite']).default('number'),
+  ifExists: z.enum(['number', 'overwrite', 'append', 'fail']).default('number'),
+  /** How long a replica may show no sign of life while it appends, before another takes over. */
+  lease: durationOption(100).default(10_000),
   /** For how long a repeat of a message is recognised, and writes no second file. */
   remember: durationOption().default(86_400_000),
 });

@@ -1,6 +1,6 @@
-import { mkdir, readdir, stat } from 'node:fs/promises';
+import type { Stats } from 'node:fs';
+import { mkdir, rm, stat } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import picomatch from 'picomatch';
 import { sleep } from '../../core/clock.ts';
 import { ConfigError, ignore, messageOf } from '../../core/errors.ts';
 import { holdLease } from '../../core/lease.ts';
@@ -9,8 +9,10 @@ import { Poller } from '../../core/poller.ts';
 import { TaskGroup } from '../../core/task-group.ts';
 import type { Intake, Lender, RunWork, Source } from '../../core/work.ts';
 import type { EndpointServices } from '../scheme.ts';
+import { FileBody } from './body.ts';
 import { Claim } from './claim.ts';
-import { fingerprint, ifPresent, WORK_FOLDER } from './disk.ts';
+import { fingerprint, WORK_FOLDER } from './disk.ts';
+import { type Listed, Listing } from './listing.ts';
 import { Stillness } from './stillness.ts';
 import { FileWork, type FolderReading } from './work.ts';
 
@@ -20,14 +22,13 @@ export class FileSource implements Source, Lender {
   readonly name = 'file';
   readonly concurrency: number;
   private readonly claims: string;
-  private readonly included: (name: string) => boolean;
-  private readonly settledFiles: Stillness;
+  private readonly listing: Listing;
   private readonly silentHolders: Stillness;
   private readonly tasks = new TaskGroup();
   /** The ids of the claims that this replica is working on. */
   private readonly mine = new Set<string>();
-  /** Settled files that no slot was free for, with their fingerprints. */
-  private backlog: [name: string, fingerprint: string][] = [];
+  /** Settled files that no slot was free for. The first to be taken is last. */
+  private backlog: Listed[] = [];
   private lookedAt = -Infinity;
   private poller: Poller | undefined;
   private lastLoan: Promise<unknown> = Promise.resolve();
@@ -39,18 +40,19 @@ export class FileSource implements Source, Lender {
   ) {
     this.concurrency = reading.concurrency;
     this.claims = join(reading.folder, WORK_FOLDER, 'claims', services.stage);
-    this.included = picomatch(reading.include, { nocase: true });
-    this.settledFiles = new Stillness(services.clock, reading.settle);
+    this.listing = new Listing(reading, services.clock);
     this.silentHolders = new Stillness(services.clock, reading.lease);
   }
 
   static async open(reading: FolderReading, services: EndpointServices): Promise<FileSource> {
-    const { folder, move, moveFailed } = reading;
+    const { folder, move, moveFailed, after } = reading;
     const source = new FileSource(reading, services);
     await mkdir(source.claims, { recursive: true }).catch((cause: unknown) => {
       throw new ConfigError(`Cannot use the folder ${folder}: ${messageOf(cause)}`, { cause });
     });
-    for (const destination of [move, moveFailed].map((subfolder) => resolve(folder, subfolder))) {
+    for (const destination of [...(after === 'move' ? [move] : []), moveFailed].map((subfolder) =>
+      resolve(folder, subfolder),
+    )) {
       if (destination === folder)
         throw new ConfigError(`A file that is moved to ${folder} would be read again`);
       await mkdir(destination, { recursive: true });
@@ -73,7 +75,7 @@ export class FileSource implements Source, Lender {
       if (clock.now() - this.lookedAt >= poll || this.backlog.length === 0) {
         this.lookedAt = clock.now();
         await this.resumeClaims(intake);
-        this.backlog = await this.findSettledFiles();
+        this.backlog = (await this.listing.settled()).reverse();
       }
       await this.claimNewFiles(intake);
     }).start();
@@ -123,10 +125,10 @@ export class FileSource implements Source, Lender {
   }
 
   private async lendNext(use: RunWork): Promise<boolean> {
-    const lent = (claim: Claim | undefined, settledAs?: string): Promise<boolean> | false => {
+    const lent = (claim: Claim | undefined, settled?: readonly Listed[]): Promise<boolean> | false => {
       if (!claim) return false;
       const { promise, resolve } = deferred<boolean>();
-      const task = this.process(claim, (work) => (resolve(true), use(work)), settledAs);
+      const task = this.process(claim, (work) => (resolve(true), use(work)), settled);
       this.launch(
         claim,
         task.finally(() => resolve(false)),
@@ -134,36 +136,36 @@ export class FileSource implements Source, Lender {
       return promise;
     };
     for (const claim of await this.dueClaims()) if (await lent(await claim.takeOver())) return true;
-    if (this.backlog.length === 0) this.backlog = await this.findSettledFiles();
-    for (let next; (next = this.backlog.pop());) {
-      const [name, settledAs] = next;
-      if (await lent(await Claim.take(this.claims, this.reading.folder, name), settledAs)) return true;
-    }
+    if (this.backlog.length === 0) this.backlog = (await this.listing.settled()).reverse();
+    while (this.backlog.length > 0) if (await lent(...(await this.claimNext()))) return true;
     return false;
   }
 
-  /** The first to be taken is last. */
-  private async findSettledFiles(): Promise<[string, string][]> {
-    const { folder } = this.reading;
-    const fingerprints = new Map<string, string>();
-    for (const entry of await readdir(folder, { withFileTypes: true })) {
-      if (!entry.isFile() || entry.name.startsWith('.') || !this.included(entry.name)) continue;
-      const stats = await ifPresent(stat(join(folder, entry.name)));
-      if (stats) fingerprints.set(entry.name, fingerprint(stats));
+  /** A marker goes with the last file that it stands for. */
+  private async claimNext(): Promise<[Claim | undefined, Listed[]]> {
+    const { folder, batch, maxFiles } = this.reading;
+    const files = this.backlog.splice(batch ? -maxFiles : -1).reverse();
+    const claim = await Claim.take(
+      this.claims,
+      folder,
+      files.map(({ name }) => name),
+    );
+    for (const marker of new Set(files.flatMap((file) => file.marker ?? []))) {
+      if (!claim || this.backlog.some((other) => other.marker === marker)) continue;
+      await rm(marker, { force: true }).catch((error: unknown) => {
+        this.services.log.warn(`Cannot remove ${marker}: ${messageOf(error)}`);
+      });
     }
-    const settled = this.settledFiles.observe(fingerprints);
-    return [...fingerprints].filter(([name]) => settled.has(name)).sort(([a], [b]) => (a < b ? 1 : -1));
+    return [claim, files];
   }
 
   /** A file that cannot be claimed is reported last, so that it holds up no other. */
   private async claimNewFiles(intake: Intake): Promise<void> {
     const failures: unknown[] = [];
-    while (this.hasRoom) {
-      const [name, settledAs] = this.backlog.pop() ?? [];
-      if (name === undefined) break;
+    while (this.hasRoom && this.backlog.length > 0) {
       try {
-        const claim = await Claim.take(this.claims, this.reading.folder, name);
-        if (claim) this.launch(claim, this.process(claim, intake.run, settledAs));
+        const [claim, files] = await this.claimNext();
+        if (claim) this.launch(claim, this.process(claim, intake.run, files));
       } catch (error) {
         failures.push(error);
       }
@@ -182,27 +184,40 @@ export class FileSource implements Source, Lender {
     });
   }
 
-  private async process(claim: Claim, run: RunWork, settledAs?: string): Promise<void> {
+  private async process(claim: Claim, run: RunWork, settled: readonly Listed[] = []): Promise<void> {
     const { clock, log } = this.services;
-    const name = await claim.fileName();
-    if (name === undefined) {
+    const names = await claim.fileNames();
+    if (names.length === 0) {
       await claim.remove().catch(ignore);
       return;
     }
+    const settledAs = new Map(settled.map(({ name, stats }) => [name, fingerprint(stats)]));
     const lease = { clock, log, duration: this.reading.lease };
     await holdLease(
       lease,
       () => claim.renew(clock.now()),
       async (revoked) => {
-        // A new file may have taken the settled one's name just before the claim.
-        let stats = await stat(join(claim.path, name));
-        for (let last = settledAs; last !== undefined && last !== fingerprint(stats);) {
-          last = fingerprint(stats);
-          await sleep(clock, this.reading.settle);
-          stats = await stat(join(claim.path, name));
-        }
-        await run(new FileWork(this.reading, this.services, claim, { name, stats }, revoked));
+        const found: Listed[] = [];
+        for (const name of names)
+          found.push({ name, stats: await this.atRest(join(claim.path, name), settledAs.get(name)) });
+        const files = this.listing
+          .inOrder(found)
+          .map(({ name, stats }) => new FileBody(name, join(claim.path, name), stats.size));
+        const work = new FileWork(this.reading, this.services, claim, files, revoked);
+        const ending = claim.crashes > 0 ? await claim.ending() : undefined;
+        await (ending ? work.end(ending.reason) : run(work));
       },
     );
+  }
+
+  /** A new file may have taken the settled one's name just before the claim. */
+  private async atRest(path: string, settledAs: string | undefined): Promise<Stats> {
+    let stats = await stat(path);
+    for (let last = settledAs; last !== undefined && last !== fingerprint(stats);) {
+      last = fingerprint(stats);
+      await sleep(this.services.clock, this.reading.settle);
+      stats = await stat(path);
+    }
+    return stats;
   }
 }

@@ -1,10 +1,9 @@
 import { requireCapability } from '../../brokers/capabilities.ts';
 import type { Endpoint } from '../../core/endpoint.ts';
 import { ConfigError } from '../../core/errors.ts';
-import { openCodec } from '../../core/format.ts';
+import { openCodecs } from '../../core/format.ts';
 import { andThen } from '../../core/maybe-async.ts';
 import { parseOptions } from '../../core/options.ts';
-import type { Settings } from '../../core/settings.ts';
 import type { EndpointServices, Scheme } from '../scheme.ts';
 import type { Location } from '../uri.ts';
 import { deadQueueOf } from './names.ts';
@@ -15,13 +14,6 @@ import { QueueSource } from './source.ts';
 import { QueueTarget } from './target.ts';
 import { type QueueReading, QueueWork } from './work.ts';
 
-async function codecsOf({ format, replyFormat }: Endpoint, settings: Settings) {
-  return {
-    codec: format && (await openCodec(format, settings)),
-    replyCodec: replyFormat && (await openCodec(replyFormat, settings)),
-  };
-}
-
 async function readingOf(
   location: Location,
   services: EndpointServices,
@@ -29,7 +21,7 @@ async function readingOf(
 ): Promise<QueueReading> {
   const { concurrency, timeout, id } = parseOptions(sourceOptions, location.options(), location.label);
   const { broker: name, destination: queue } = readBy(location, services.fleet, services.stage);
-  const codecs = await codecsOf(endpoint, services.settings);
+  const codecs = await openCodecs(endpoint, services.settings);
   const broker = await services.broker(name);
   if (queue.selector) requireCapability(broker, 'selectors', location.label);
   if (queue.subscription?.topic.kind === 'exchange') requireCapability(broker, 'exchanges', location.label);
@@ -76,7 +68,7 @@ export const queueScheme: Scheme = {
     const { label } = location;
     const sending = readSending(location, services.settings);
     const { broker: name, destination } = sentTo(location, services.fleet);
-    const codecs = await codecsOf(endpoint, services.settings);
+    const codecs = await openCodecs(endpoint, services.settings);
 
     const broker = await services.broker(name);
     if (purpose === 'forward' && broker !== (await services.broker(services.home))) {

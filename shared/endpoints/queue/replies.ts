@@ -1,6 +1,6 @@
 import type { Broker, WireMessage } from '../../brokers/broker.ts';
 import type { Answer, Output, ReplyAddress } from '../../core/endpoint.ts';
-import { DroverError, messageOf, Reject } from '../../core/errors.ts';
+import { DroverError, isRejection, messageOf, Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
@@ -32,7 +32,7 @@ export class QueueCaller implements Caller {
   }
 
   answerError(id: string, error: unknown, text: string): Promise<void> {
-    const kind: NoResult = error instanceof Reject ? 'rejected' : 'failed';
+    const kind: NoResult = isRejection(error) ? 'rejected' : 'failed';
     return this.send({
       id,
       // The body is for callers in other languages.

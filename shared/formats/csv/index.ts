@@ -1,5 +1,7 @@
 import type { Format } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
+import type { Placeholder } from '../../core/settings.ts';
+import { encodeTextStream } from '../charsets.ts';
 import { csvOptions } from './options.ts';
 
 export interface CsvOptions<Column extends string> {
@@ -10,13 +12,25 @@ export interface CsvOptions<Column extends string> {
   readonly columns?: readonly Column[];
   /** Reading finds a comma, semicolon, tab or bar by itself. Writing uses a comma. */
   readonly delimiter?: string;
+  /** Reading finds UTF-8, UTF-16 and Windows-1252 by itself. Writing uses UTF-8. */
+  readonly charset?: string;
+  /** The columns that hold numbers. They are read as text with a point and no grouping: `1.234,5` is `'1234.5'`. */
+  readonly numbers?: readonly NoInfer<Column>[];
+  /** Reading finds it from the file's other numbers. Writing uses a point. */
+  readonly decimal?: '.' | ',' | 'auto' | Placeholder;
+  /** Reading: the header's line, from 1, where it cannot be told from a title. */
+  readonly headerLine?: number | Placeholder;
+  /** Writing: false leaves the header out, as for appending. */
+  readonly header?: boolean;
+  /** Writing: a byte-order mark, without which Excel does not know UTF-8. */
+  readonly bom?: boolean;
 }
 
 /** What `annotate` adds to each row. */
 export interface CsvAnnotations {
   /** The line of the file on which the row starts, from 1. */
   readonly $line: number;
-  /** Set if the row has too few or too many fields, so that its values cannot be trusted. */
+  /** Set if the row has too few or too many fields, or a number that could be read in two ways, so that its values cannot be trusted. */
   readonly $fault?: string;
 }
 
@@ -44,8 +58,8 @@ export function csv(options: object = {}): Format<Rows<string>, AsyncIterable<ob
       const parsed = parseOptions(csvOptions, options, 'csv', settings);
       const [{ readRows }, { writeRows }] = await Promise.all([import('./read.ts'), import('./write.ts')]);
       return {
-        contentType: 'text/csv; charset=utf-8',
-        encode: (rows) => writeRows(rows, parsed),
+        contentType: `text/csv; charset=${parsed.charset ?? 'utf-8'}`,
+        encode: (rows) => encodeTextStream(writeRows(rows, parsed), parsed.charset, parsed.bom),
         decode: (content) => readRows(content, parsed),
       };
     },

@@ -1,8 +1,16 @@
 import { z } from 'zod';
+import { numberOption } from '../../core/options.ts';
+import { charsetOption } from '../charsets.ts';
 
 export const csvOptions = z.object({
   columns: z.array(z.string().min(1)).min(1).optional(),
   delimiter: z.string().length(1).optional(),
+  charset: charsetOption(),
+  numbers: z.array(z.string().min(1)).optional(),
+  decimal: z.enum(['.', ',', 'auto']).default('auto'),
+  headerLine: numberOption(1).optional(),
+  header: z.boolean().default(true),
+  bom: z.boolean().default(false),
   annotate: z.boolean().default(false),
 });
 

@@ -4,7 +4,9 @@ import { isSequence, kindOf } from '../../core/values.ts';
 import type { CsvSettings } from './options.ts';
 
 const ROWS_PER_CHUNK = 500;
-const FORMULA = /^[=+\-@\t\r＝＋－＠]/;
+const FORMULA = /^(\s*[=+\-@＝＋－＠]|[\t\r])/;
+/** A spreadsheet may cut a field at any of these, whichever the file's delimiter is, and run what follows. */
+const SPLITS = /\r|[,;\t|]\s*[=+\-@＝＋－＠]/;
 const NUMBER = /^[+-]?\d+(\.\d+)?$/;
 
 function toField(cell: unknown): string {
@@ -17,24 +19,30 @@ function toField(cell: unknown): string {
 
 export async function* writeRows(
   rows: unknown,
-  { columns, delimiter = ',' }: CsvSettings,
-): AsyncGenerator<Uint8Array> {
+  { columns, delimiter = ',', header, decimal, numbers = [] }: CsvSettings,
+): AsyncGenerator<string> {
   if (!isSequence(rows)) throw invalid(`Expected rows to write as CSV, but the body is ${kindOf(rows)}`);
   const stated = columns !== undefined;
-  let pending = columns ? [columns.map(toField)] : [];
-  const flush = (): Uint8Array => {
-    const text = stringify(pending, { delimiter, quoted_match: /\r/ });
+  let pending = columns && header ? [columns.map(toField)] : [];
+  const flush = (): string => {
+    const text = stringify(pending, { delimiter, quoted_match: SPLITS });
     pending = [];
-    return Buffer.from(text);
+    return text;
+  };
+  const fieldOf = (name: string, cell: unknown): string => {
+    const field = toField(cell);
+    const isNumber = typeof cell === 'number' || numbers.includes(name);
+    return decimal === ',' && isNumber && NUMBER.test(field) ? field.replace('.', ',') : field;
   };
   for await (const row of rows) {
     if (typeof row !== 'object' || row === null)
       throw invalid(`A CSV row must be an object, not ${kindOf(row)}`);
-    if (!columns) pending.push((columns = Object.keys(row)).map(toField));
+    if (!columns && header) pending.push(Object.keys(row).map(toField));
+    columns ??= Object.keys(row);
     const stray = stated ? undefined : Object.keys(row).find((name) => !columns?.includes(name));
     if (stray !== undefined)
       throw invalid(`A row has '${stray}', which the first row lacks. State the CSV's columns`);
-    pending.push(columns.map((name) => toField((row as Record<string, unknown>)[name])));
+    pending.push(columns.map((name) => fieldOf(name, (row as Record<string, unknown>)[name])));
     if (pending.length >= ROWS_PER_CHUNK) yield flush();
   }
   yield flush();

@@ -6,7 +6,7 @@ import type { FleetGraph } from '../../fleet/graph.ts';
 import { Names } from './names.ts';
 import { scaledObject, type ScalerSetup, triggerAuthentication } from './scalers.ts';
 import { contains, planStage, type StagePlan, WORKDIR } from './stage-plan.ts';
-import { deployment, disruptionBudget } from './workload.ts';
+import { deployment, disruptionBudget, service } from './workload.ts';
 
 export interface ClusterOptions extends Pick<ScalerSetup, 'activeMq'> {
   /** Its entry point is the `drover` command, and it has the project in `WORKDIR`. */
@@ -53,6 +53,7 @@ export function manifestsOf(graph: FleetGraph, options: ClusterOptions): object[
     ...plans.flatMap((plan) => [
       deployment(plan, setup),
       disruptionBudget(plan, names),
+      ...service(plan, names),
       ...scaledObject(plan, setup),
     ]),
   ];

@@ -14,12 +14,13 @@ import {
 } from '../../core/steps.ts';
 import { sideQueueOf } from '../../endpoints/queue/names.ts';
 import { sourceOptions } from '../../endpoints/queue/options.ts';
-import { foldersOf, queueReadBy } from '../../endpoints/schemes.ts';
+import { addressServedBy, foldersOf, queueReadBy } from '../../endpoints/schemes.ts';
 import { locate } from '../../endpoints/uri.ts';
 import type { FleetGraph } from '../../fleet/graph.ts';
 
 /** Where the image has the project, and where a worker runs. */
 export const WORKDIR = '/app';
+export const ADMIN_PORT = 9464;
 const USUAL_MOST_REPLICAS = 10;
 
 /** What a cluster must give one stage. */
@@ -32,6 +33,8 @@ export interface StagePlan {
   readonly drainTimeout: number;
   /** It keeps its order, which two replicas would not, even during a rollout. */
   readonly single: boolean;
+  /** Set if it serves HTTP. */
+  readonly port: number | undefined;
   /** Absolute paths, each on the fleet's volume. */
   readonly folders: readonly string[];
   /** The queues that it consumes, if its replicas follow them. */
@@ -79,6 +82,7 @@ function plan(route: RouteDefinition, graph: FleetGraph): StagePlan {
     ...given,
     stage: route.name,
     maxReplicas,
+    port: portOf(route, graph),
     single: concurrency === 1 && maxReplicas === 1,
     folders: outermost(folders.filter(({ length }) => length > 0).map(commonFolder)),
     ...(source &&
@@ -90,6 +94,17 @@ function plan(route: RouteDefinition, graph: FleetGraph): StagePlan {
         },
       }),
   };
+}
+
+function portOf(route: RouteDefinition, { settings, fleet }: FleetGraph): number | undefined {
+  const { host = '0.0.0.0', port } = addressServedBy(route, settings, fleet) ?? {};
+  if (host !== '0.0.0.0' && host !== '::')
+    throw new ConfigError(
+      `nothing could reach it at ${host} inside a pod. Leave the host out, as in http://:8080/`,
+    );
+  if (port === 0 || port === ADMIN_PORT)
+    throw new ConfigError(`it needs a fixed port of its own, not ${port}`);
+  return port;
 }
 
 /** Work that shows in no queue, or that cannot wait for a replica to start. */

@@ -1,6 +1,6 @@
 import { formatDuration } from '../../core/duration.ts';
 import type { Names } from './names.ts';
-import type { StagePlan } from './stage-plan.ts';
+import { ADMIN_PORT, type StagePlan } from './stage-plan.ts';
 
 /** What every stage's pods have in common. */
 export interface PodSetup {
@@ -10,10 +10,11 @@ export interface PodSetup {
   readonly env: Readonly<Record<string, string>>;
 }
 
-const ADMIN_PORT = 9464;
 const USER = 1000;
 /** Beyond the drain, to hand work back and close. */
 const EXIT_SECONDS = 12;
+/** A Service goes on sending to a pod for a moment after that has been told to stop. */
+const LEAVING_SECONDS = 5;
 
 /** Kubernetes would expand `$(NAME)`. */
 const literal = (text: string): string => text.replaceAll('$', '$$$$');
@@ -34,7 +35,8 @@ export function deployment(plan: StagePlan, setup: PodSetup): object {
       template: {
         metadata: { labels },
         spec: {
-          terminationGracePeriodSeconds: Math.ceil(plan.drainTimeout / 1000) + EXIT_SECONDS,
+          terminationGracePeriodSeconds:
+            Math.ceil(plan.drainTimeout / 1000) + EXIT_SECONDS + (plan.port ? LEAVING_SECONDS : 0),
           automountServiceAccountToken: false,
           // Their variables, such as ORDERS_PORT, would be read as settings.
           enableServiceLinks: false,
@@ -75,9 +77,15 @@ function container(plan: StagePlan, { names, image, fleetFile, env }: PodSetup):
     name: 'worker',
     image,
     args: args.map(literal),
-    env: Object.entries(env).map(([name, value]) => ({ name, value: literal(value) })),
+    env: Object.entries({ ...env, ...(plan.port && { DROVER_HTTP_HOST: '0.0.0.0' }) }).map(
+      ([name, value]) => ({ name, value: literal(value) }),
+    ),
     envFrom: [{ secretRef: { name: names.fleet } }],
-    ports: [{ name: 'admin', containerPort: ADMIN_PORT }],
+    ports: [
+      { name: 'admin', containerPort: ADMIN_PORT },
+      ...(plan.port ? [{ name: 'http', containerPort: plan.port }] : []),
+    ],
+    ...(plan.port && { lifecycle: { preStop: { exec: { command: ['sleep', String(LEAVING_SECONDS)] } } } }),
     startupProbe: probe('/healthz', 2, 60),
     livenessProbe: probe('/healthz', 10, 6),
     readinessProbe: probe('/readyz', 5, 2),
@@ -107,4 +115,11 @@ export function disruptionBudget({ stage }: StagePlan, names: Names): object {
       selector: { matchLabels: names.labels(stage) },
     },
   };
+}
+
+/** Inside the cluster only. None for a stage that serves no HTTP. */
+export function service({ stage, port }: StagePlan, names: Names): object[] {
+  if (!port) return [];
+  const spec = { selector: names.labels(stage), ports: [{ name: 'http', port, targetPort: 'http' }] };
+  return [{ apiVersion: 'v1', kind: 'Service', metadata: names.metadata(stage), spec }];
 }

@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { z } from 'zod';
 import { type Clock, within } from '../../core/clock.ts';
 import { formatDuration } from '../../core/duration.ts';
-import { ignore, Reject, Timeout } from '../../core/errors.ts';
+import { ignore, isRejection, Timeout } from '../../core/errors.ts';
 import type { Exchange, Processor } from '../../core/exchange.ts';
 import { mixedId } from '../../core/ids.ts';
 import { booleanOption, callbackOption, durationOption } from '../../core/options.ts';
@@ -89,7 +89,7 @@ export class FanOut {
       if (fork.message.id !== id) this.changedIds[position] = fork.message.id;
     } catch (error) {
       // A failure that may pass goes before a rejection, so that the legs which can succeed get their retries.
-      const graver = !this.failure || (this.failure.error instanceof Reject && !(error instanceof Reject));
+      const graver = !this.failure || (isRejection(this.failure.error) && !isRejection(error));
       if (graver && !this.late) this.failure = { error, step: fork.step };
     } finally {
       this.running.delete(fork);

@@ -14,6 +14,7 @@ import type { Caller } from '../../core/work.ts';
 export class Fork extends Lifeline implements Exchange {
   readonly unit: Exchange['unit'];
   readonly depth: number;
+  transaction: Exchange['transaction'];
   step: string;
   path: string;
   batches: BatchStack = NO_BATCHES;
@@ -36,6 +37,7 @@ export class Fork extends Lifeline implements Exchange {
   ) {
     super(parent.context, outlasting ?? parent);
     this.unit = outlasting ?? parent.unit;
+    this.transaction = outlasting ? undefined : parent.transaction;
     ({ depth: this.depth, step: this.step, path: this.path, encoded: this.encoded } = parent);
     this.first = { body: parent.message.body, original: parent.original };
   }

@@ -1,5 +1,5 @@
 import type { z } from 'zod';
-import { Reject, Unavailable } from '../../core/errors.ts';
+import { isRejection, Unavailable } from '../../core/errors.ts';
 import type { Exchange } from '../../core/exchange.ts';
 import { withFailure } from '../../core/message.ts';
 import { durationOption, parseOptions } from '../../core/options.ts';
@@ -44,7 +44,7 @@ export const circuitBreaker: Pattern<'circuitBreaker'> = async (step, next, tool
       report(false);
     } catch (error) {
       // A rejection is the message's fault: the service did answer.
-      report(!(error instanceof Reject));
+      report(!isRejection(error));
       throw error;
     } finally {
       forget();
@@ -55,7 +55,7 @@ export const circuitBreaker: Pattern<'circuitBreaker'> = async (step, next, tool
     try {
       await call(exchange);
     } catch (error) {
-      if (!fallback || error instanceof Reject || !exchange.live) throw error;
+      if (!fallback || isRejection(error) || !exchange.live) throw error;
       await new Fork(exchange, withFailure(exchange.message, error, exchange.step)).runInPlace(fallback);
     }
     return goOn(exchange, next);

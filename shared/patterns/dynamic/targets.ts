@@ -8,10 +8,11 @@ import { ask } from '../request.ts';
 export function dynamicCaller(
   purpose: 'to' | 'request',
   tools: Toolkit,
+  options: Record<string, unknown> = {},
 ): (uri: string, exchange: Exchange) => Promise<void> {
   const targets = new TargetCache();
   const open = (uri: string) =>
-    tools.target({ uri, options: {}, literal: true }, purpose).catch((error: unknown) => {
+    tools.target({ uri, options, literal: true }, purpose).catch((error: unknown) => {
       throw error instanceof ConfigError ? invalid(error.message) : error;
     });
 

@@ -3,7 +3,7 @@ import { parseOptions } from '../../core/options.ts';
 import type { Step } from '../../core/steps.ts';
 import type { Toolkit } from '../pattern.ts';
 import { dynamicCaller } from './targets.ts';
-import { allowOption, oneUri } from './uris.ts';
+import { type Allowed, allowOption, oneUri } from './uris.ts';
 
 /** `toD` and `requestD`. */
 export function toDynamic(
@@ -11,8 +11,15 @@ export function toDynamic(
   next: Processor,
   tools: Toolkit,
 ): Processor {
-  const uriFor = oneUri(kind, uri, parseOptions(allowOption, options, kind).allow, tools);
-  const call = dynamicCaller(kind === 'toD' ? 'to' : 'request', tools);
+  const { allow, ...forEndpoint } = options as Allowed;
+  const uriFor = oneUri(
+    kind,
+    uri,
+    parseOptions(allowOption, { allow }, kind).allow,
+    Object.keys(forEndpoint),
+    tools,
+  );
+  const call = dynamicCaller(kind === 'toD' ? 'to' : 'request', tools, forEndpoint);
   return async (exchange) => {
     exchange.step = id;
     await call(await uriFor(exchange), exchange);

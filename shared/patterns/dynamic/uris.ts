@@ -30,10 +30,14 @@ const mustList = (step: string): ConfigError =>
     `${step} lets the message choose where it goes, so it must list what is allowed, as in { allow: ['queue:orders.*'] }`,
   );
 
-function guard(allow: readonly string[], tools: Toolkit): (uri: unknown) => string {
+function guard(
+  allow: readonly string[],
+  tools: Toolkit,
+  endpointOptions?: readonly string[],
+): (uri: unknown) => string {
   const patterns = allow.map((pattern) => tools.settings.fill(pattern));
   const allowed = uriPatterns(patterns);
-  for (const pattern of patterns) tools.checkDynamicUri(pattern);
+  for (const pattern of patterns) tools.checkDynamicUri(pattern, [], endpointOptions);
   return (uri) => {
     if (typeof uri !== 'string') throw invalid(`A URI must be text, not ${kindOf(uri)}`);
     if (allowed(uri)) return uri;
@@ -55,13 +59,14 @@ export function oneUri(
   step: string,
   given: Computed,
   allow: readonly string[] | undefined,
+  endpointOptions: readonly string[],
   tools: Toolkit,
 ): (exchange: Exchange) => Promise<string> {
   const { read, open, start, options }: Omit<UriTemplate, 'read'> & { read: AnyCallback } =
     typeof given === 'string' ? uriTemplate(given, tools.settings) : { read: given, open: true, start: '' };
   if (open && !allow) throw mustList(step);
-  if (start) tools.checkDynamicUri(start, options);
-  const check = allow ? guard(allow, tools) : String;
+  if (start) tools.checkDynamicUri(start, options, endpointOptions);
+  const check = allow ? guard(allow, tools, endpointOptions) : String;
   return async ({ message, context }) =>
     notSideQueue(check(await read(message, context)), [given, allow].flat());
 }

@@ -7,6 +7,7 @@ import { MemoryBatches } from './batches.ts';
 import { type Chunks, memoryBody } from './bodies.ts';
 import { Expiring } from './expiring.ts';
 import { MemoryMarks } from './marks.ts';
+import { memoryNotes } from './notes.ts';
 import { MemoryPermits } from './permits.ts';
 import { MemorySchedule } from './schedule.ts';
 import { MemorySequences } from './sequences.ts';
@@ -18,6 +19,7 @@ export class MemoryStore implements StateStore {
   readonly batches = memoized(() => new MemoryBatches(this.clock));
   readonly sequences = memoized(() => new MemorySequences(this.clock));
   readonly marks = memoized(() => new MemoryMarks(this.clock));
+  readonly notes = memoized(() => memoryNotes(this.clock));
   readonly permits = memoized(() => new MemoryPermits(this.clock));
   readonly schedule = memoized(() => new MemorySchedule(this.clock));
   private readonly bodies: Expiring<Chunks>;

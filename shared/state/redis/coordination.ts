@@ -1,4 +1,13 @@
-import type { Marks, MarkState, PermitRequest, Permits, Schedule, Tick, TickLease } from '../coordination.ts';
+import type {
+  Marks,
+  MarkState,
+  Notes,
+  PermitRequest,
+  Permits,
+  Schedule,
+  Tick,
+  TickLease,
+} from '../coordination.ts';
 import { type RunScript, timeOrNever } from './scripts.ts';
 
 /** So that no call holds Redis for long. */
@@ -9,6 +18,12 @@ export const redisMarks = (run: RunScript): Marks => ({
   renew: async (key, token, lease) => (await run('renew-mark', key, token, lease)) === 1,
   finish: (key, messageId, remember) => run('finish-mark', key, messageId, remember),
   release: (key, token) => run('release-mark', key, token),
+});
+
+export const redisNotes = (run: RunScript): Notes => ({
+  read: async (key) => (await run<string | null>('read-note', key)) ?? undefined,
+  write: (key, text, keep) => run('write-note', key, text, keep),
+  remove: (key) => run('remove-note', key),
 });
 
 export const redisPermits = (run: RunScript): Permits => ({

@@ -3,7 +3,7 @@ import { memoized } from '../../core/values.ts';
 import type { StoredBody } from '../bodies.ts';
 import type { StateStore } from '../store.ts';
 import { redisBody } from './bodies.ts';
-import { redisMarks, redisPermits, redisSchedule } from './coordination.ts';
+import { redisMarks, redisNotes, redisPermits, redisSchedule } from './coordination.ts';
 import { RedisAggregates, RedisBatches, RedisSequences } from './groups.ts';
 import { RedisScripts, type RunScript } from './scripts.ts';
 
@@ -14,6 +14,7 @@ export class RedisStore implements StateStore {
   readonly batches = memoized((name) => new RedisBatches(this.under('batch', name)));
   readonly sequences = memoized((name) => new RedisSequences(this.under('sequence', name)));
   readonly marks = (name: string) => redisMarks(this.under('idempotent', name));
+  readonly notes = (name: string) => redisNotes(this.under('notes', name));
   readonly permits = (name: string) => redisPermits(this.under('throttle', name));
   readonly schedule = (name: string) => redisSchedule(this.under('timer', name));
 

@@ -109,6 +109,7 @@ export class Interceptor {
     const addressing = unlessMisconfigured(() => schemeOf(location, this.setup.fleet()))?.addressing?.(
       location,
       this.setup.settings(),
+      endpoint,
     );
 
     const call = async (output: Output, context: Context, from?: Exchange): Promise<Answer> => {

@@ -17,7 +17,7 @@ export function program(...names: string[]): string {
 export function cleanEnv(): NodeJS.ProcessEnv {
   return Object.fromEntries(
     Object.entries(process.env).filter(
-      ([name]) => !/^(RABBITMQ|ACTIVEMQ|REDIS|BULLMQ|DROVER|ORDERS|ERL)_/.test(name),
+      ([name]) => !/^(RABBITMQ|ACTIVEMQ|REDIS|BULLMQ|MQTT|DATABASE|DROVER|ORDERS|ERL)_/.test(name),
     ),
   );
 }

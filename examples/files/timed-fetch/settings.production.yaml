@@ -1,0 +1,3 @@
+every: 5m
+source: file:/srv/rates?doneFile=ready
+target: queue:rates

@@ -1,0 +1,3 @@
+every: 100ms
+source: file:drop?settle=0
+target: log:rates

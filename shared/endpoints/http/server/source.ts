@@ -1,0 +1,143 @@
+import { Bell } from '../../../core/clock.ts';
+import { codeOf, ConfigError, ignore, isRejection, messageOf } from '../../../core/errors.ts';
+import { derivedId, freshId } from '../../../core/ids.ts';
+import type { Share } from '../../../core/sharing.ts';
+import { TaskGroup } from '../../../core/task-group.ts';
+import type { Intake, Source } from '../../../core/work.ts';
+import type { EndpointServices } from '../../scheme.ts';
+import { headerText } from '../messages.ts';
+import { tlsOf } from '../tls.ts';
+import { admit } from './access.ts';
+import { type Address, defaultHost } from './address.ts';
+import { Listener, type Visit } from './listener.ts';
+import type { ServingSettings } from './options.ts';
+import { asRefusal, type Outgoing, refusalReply, unavailable, write } from './outgoing.ts';
+import { PathPattern } from './paths.ts';
+import { type Conversation, RequestWork } from './work.ts';
+
+/** What is served at one path. */
+export interface Page {
+  readonly path: string;
+  readonly methods: readonly string[] | undefined;
+  /** `run` takes the request through the route. */
+  answer(visit: Visit, id: string, run: (conversation: Conversation) => Promise<Outgoing>): Promise<Outgoing>;
+}
+
+/** A caller that repeats a request with the same key makes the same message, and so outputs with the same ids. */
+function idOf({ request: { headers, method, path } }: Visit, stage: string): string {
+  const key = headerText(headers['idempotency-key']);
+  return key ? derivedId(stage, method, path, key) : freshId();
+}
+
+function shareListener(
+  { secure, host, port }: Address,
+  options: ServingSettings,
+  services: EndpointServices,
+): Share<Listener> {
+  if (secure !== (options.cert !== undefined))
+    throw new ConfigError("Serving https: needs the options 'cert' and 'key', and http: takes neither");
+  const tls = secure ? { ...tlsOf(options), requestCert: options.ca !== undefined } : undefined;
+  const name = host ?? defaultHost(services.settings);
+  const make = () =>
+    services.portsOnDemand ? new Listener('127.0.0.1', 0, tls) : new Listener(name, port, tls);
+  const share = services.sharing.take(['listener', name, port], make, (listener) => listener.close());
+  if (JSON.stringify(share.value.tls) === JSON.stringify(tls)) return share;
+  void share.release();
+  throw new ConfigError(`The routes on port ${port} must have the same scheme and certificates`);
+}
+
+/** Serves a route's pages, within its limits. */
+export class HttpSource implements Source {
+  readonly name = 'http';
+  readonly concurrency: number;
+  readonly timeout: number;
+  ready = false;
+  private readonly visits = new TaskGroup();
+  private readonly stopping: Bell;
+  private readonly paths: PathPattern[];
+  private listener: Share<Listener> | undefined;
+  private unmounts: (() => void)[] = [];
+
+  constructor(
+    private readonly address: Address,
+    private readonly pages: readonly Page[],
+    private readonly options: ServingSettings,
+    private readonly services: EndpointServices,
+  ) {
+    [this.concurrency, this.timeout] = [options.concurrency, options.timeout ?? 30_000];
+    this.stopping = new Bell(services.clock);
+    this.paths = pages.map(({ path }) => new PathPattern(path));
+  }
+
+  async start(intake: Intake): Promise<void> {
+    const { value: listener } = (this.listener = shareListener(this.address, this.options, this.services));
+    for (const [at, page] of this.pages.entries()) {
+      const serve = (visit: Visit): Promise<void> => {
+        const serving = this.serve(page, visit, intake);
+        this.visits.add(serving);
+        return serving;
+      };
+      this.unmounts.push(
+        listener.mount({ path: this.paths[at] as PathPattern, methods: page.methods, serve }),
+      );
+    }
+    this.ready = true;
+    if (!this.services.portsOnDemand) this.services.log.info(`Serving ${await this.url()}`);
+  }
+
+  async url(): Promise<string> {
+    if (!this.listener) throw new ConfigError(`The route '${this.services.stage}' has not started`);
+    return (await this.listener.value.listen()) + this.address.path;
+  }
+
+  async stop(): Promise<void> {
+    this.ready = false;
+    this.stopping.ring();
+    await this.visits.join();
+    for (const unmount of this.unmounts) unmount();
+    await this.listener?.release();
+  }
+
+  private async serve(page: Page, visit: Visit, intake: Intake): Promise<void> {
+    const { stage, log, settings } = this.services;
+    const { response } = visit;
+    const id = idOf(visit, stage);
+    const send = (outgoing: Outgoing): Promise<void> => {
+      if (!this.ready && !response.headersSent) response.setHeader('connection', 'close');
+      return write(response, outgoing, this.options.transferTimeout).catch((error: unknown) => {
+        // A caller that leaves is no failure of the route's.
+        if (codeOf(error) !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
+      });
+    };
+    try {
+      const preflight = admit(visit, this.options);
+      if (!this.ready) throw unavailable();
+      if (this.visits.size >= this.concurrency) throw unavailable('It has too many requests now');
+      await send(
+        preflight ??
+          (await page.answer(visit, id, (conversation) => this.run(id, conversation, intake, send))),
+      );
+    } catch (error) {
+      const reason = messageOf(error, (text) => settings.mask(text));
+      log[isRejection(error) ? 'debug' : 'warn']({ messageId: id }, `Turned a request away: ${reason}`);
+      await send(refusalReply(asRefusal(error, reason), id)).catch(ignore);
+    }
+  }
+
+  /** A route that states a retry policy is run again while its caller waits. */
+  private async run(
+    id: string,
+    conversation: Conversation,
+    intake: Intake,
+    send: (outgoing: Outgoing) => Promise<void>,
+  ) {
+    const work = new RequestWork(id, this.timeout, conversation, send);
+    for (;;) {
+      await intake.run(work);
+      const { wait } = work;
+      work.wait = undefined;
+      if (wait !== undefined && this.ready) await this.stopping.wait(wait);
+      if (wait === undefined || !this.ready) return work.outcome;
+    }
+  }
+}

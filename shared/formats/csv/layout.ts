@@ -1,0 +1,116 @@
+// Finds a file's delimiter, header and columns from its start.
+import { invalid } from '../../core/errors.ts';
+import type { CsvSettings } from './options.ts';
+import { type Row, sampleRows } from './records.ts';
+
+const DELIMITERS = [',', ';', '\t', '|'];
+/** How many rows may stand above the header. */
+const LONGEST_TITLE = 30;
+const FIGURE = /^\s*[+-]?[\d.,:/ -]*\d[\d.,:/ -]*$/;
+
+export interface Layout {
+  readonly delimiter: string;
+  readonly header: Row;
+  readonly columns: readonly (readonly [name: string, position: number])[];
+  /** How many fields a row has. Some programs end each row, but not the header, with a delimiter. */
+  readonly width: number;
+  /** The first rows below the header. */
+  readonly sample: readonly Row[];
+}
+
+const simplified = (name: string): string =>
+  name
+    .normalize()
+    .toLowerCase()
+    .replace(/[\s_-]/g, '');
+const filled = ({ fields }: Row): number => fields.filter((field) => field.trim() !== '').length;
+const widthOf = ({ fields }: Row): number => fields.length;
+
+/** The first of those with the highest score. */
+function best<Item>(items: readonly Item[], score: (item: Item) => number): Item | undefined {
+  const scores = items.map(score);
+  return items[scores.indexOf(Math.max(...scores))];
+}
+
+function usualWidth(rows: readonly Row[]): { width: number; share: number } {
+  const widths = rows.slice(0, 100).map(widthOf).reverse();
+  const count = (width: number): number => widths.filter((each) => each === width).length;
+  const width = best(widths, count) ?? 0;
+  return { width, share: count(width) / Math.max(1, widths.length) };
+}
+
+/** With no names to look for, a title shows by being narrower than the table below it. */
+function headerByShape(rows: readonly Row[]): Row | undefined {
+  const [first] = rows;
+  const { width } = usualWidth(rows);
+  const isWide = (row: Row): boolean => widthOf(row) === width && filled(row) * 2 > width;
+  if (!first || (widthOf(first) >= width && filled(first) > 1)) return first;
+  const at = rows.slice(0, LONGEST_TITLE).findIndex(isWide);
+  const [above, header] = [rows[at - 1], rows[at]];
+  if (!above || !header || header.fields.some((field) => FIGURE.test(field))) return first;
+  const setApart = header.line > above.line + 1;
+  const overFigures = rows.slice(at + 1).some(({ fields }) => fields.some((field) => FIGURE.test(field)));
+  if (setApart || (overFigures && filled(first) * 2 <= width) || (filled(first) === 1 && width > 2))
+    return header;
+  throw invalid(
+    `Line ${first.line} may be the CSV's header, or a title above line ${header.line}. State columns or headerLine`,
+  );
+}
+
+function positionsOf({ fields, line }: Row, wanted: readonly string[] | undefined): [string, number][] {
+  const asCompared = wanted ? simplified : (name: string) => name;
+  const names = fields.map((name) => asCompared(name.trim()));
+  const columns = (wanted ?? names.filter(Boolean)).map<[string, number]>((name) => [
+    name,
+    names.indexOf(asCompared(name)),
+  ]);
+  const lacking = columns.filter(([, position]) => position < 0).map(([name]) => `'${name}'`);
+  if (lacking.length > 0) {
+    const what = `the column${lacking.length > 1 ? 's' : ''} ${lacking.join(', ')}`;
+    throw invalid(`The CSV's header, on line ${line}, lacks ${what}`);
+  }
+  const twice = columns.find(([name, position]) => names.lastIndexOf(asCompared(name)) !== position);
+  if (twice) throw invalid(`The CSV has the column '${twice[0]}' more than once`);
+  return columns;
+}
+
+/** `start` is the file's first whole lines. */
+export function findLayout(
+  start: string,
+  { columns, delimiter: stated, headerLine = 0 }: CsvSettings,
+): Layout {
+  if (start.startsWith('PK\x03\x04')) throw invalid('This is a workbook or a zip archive. Save it as CSV');
+  if (start.slice(0, 1000).includes('\0')) throw invalid('The CSV holds NUL bytes, so it is not text');
+  const named = ({ fields }: Row): number => {
+    const names = new Set(fields.map(simplified));
+    return columns?.filter((name) => names.has(simplified(name))).length ?? 0;
+  };
+  const readings = (
+    stated ? [stated] : DELIMITERS.filter((each) => each === ',' || start.includes(each))
+  ).map((delimiter) => {
+    const rows = sampleRows(start, delimiter).filter(({ line }) => line >= headerLine);
+    const top = rows.slice(0, headerLine ? 1 : LONGEST_TITLE);
+    const header = best(top, named);
+    const hasWords = ({ fields }: Row) => !fields.some((field) => FIGURE.test(field));
+    const heads = Math.max(
+      1,
+      ...top
+        .filter((row, at) => at === 0 || hasWords(row))
+        .slice(0, 5)
+        .map(widthOf),
+    );
+    const { width, share } = usualWidth(rows);
+    // A decimal comma parts every row alike, but never the header.
+    const shape = heads > 1 ? share * Number(width > 1) + Math.min(heads, 1000) / 10_000 : 0;
+    const names = header ? named(header) : 0;
+    return { delimiter, rows, header: names > 0 ? header : rows[0], score: 2 * names + shape };
+  });
+  const { delimiter = ',', rows = [], header: byName } = best(readings, ({ score }) => score) ?? {};
+  const header = columns || headerLine ? byName : headerByShape(rows);
+  if (!header) throw invalid('The CSV is empty: it has no header');
+
+  const sample = rows.filter(({ line }) => line > header.line);
+  const trails = ({ fields }: Row) => fields.length === widthOf(header) + 1 && fields.at(-1) === '';
+  const width = widthOf(header) + Number(sample.length > 0 && sample.every(trails));
+  return { delimiter, header, columns: positionsOf(header, columns), width, sample };
+}

@@ -1,0 +1,74 @@
+import { CsvError, type Options, parse } from 'csv-parse';
+import { parse as parseAll } from 'csv-parse/sync';
+import { ignore, invalid } from '../../core/errors.ts';
+
+const LONGEST_ROW = 1024 * 1024;
+const LINE_BREAK = /\r\n|\n|\r/g;
+
+/** A row that holds anything. */
+export interface Row {
+  /** The line on which it starts, from 1. */
+  readonly line: number;
+  readonly fields: string[];
+}
+
+/** The parser's options, which gather its rows in `rows`. */
+function collector(delimiter: string) {
+  const state = { rows: [] as Row[], nextLine: 1 };
+  const options: Options = {
+    delimiter,
+    record_delimiter: ['\r\n', '\n', '\r'],
+    relax_column_count: true,
+    relax_quotes: true,
+    max_record_size: LONGEST_ROW,
+    on_record(fields: string[]) {
+      const line = state.nextLine++;
+      for (const field of fields) state.nextLine += field.match(LINE_BREAK)?.length ?? 0;
+      if (fields.some((field) => field.trim() !== '')) state.rows.push({ line, fields });
+      return null;
+    },
+  };
+  return { state, options };
+}
+
+/** The rows at the start of a file, up to any fault. */
+export function sampleRows(text: string, delimiter: string): Row[] {
+  const { state, options } = collector(delimiter);
+  try {
+    parseAll(text, options);
+  } catch {
+    // The whole reading meets it too, unless it is only where the sample ends.
+  }
+  return state.rows;
+}
+
+/** In bunches. The rows before a fault come out before it is thrown. */
+export async function* allRows(
+  start: string,
+  rest: AsyncIterator<string>,
+  delimiter: string,
+): AsyncGenerator<Row[]> {
+  const { state, options } = collector(delimiter);
+  const parser = parse(options).on('error', ignore);
+  const feed = (text?: string): Promise<unknown> =>
+    new Promise((resolve) => (text === undefined ? parser.end(resolve) : parser.write(text, resolve)));
+  try {
+    for (let text: string | undefined = start; ; text = (await rest.next()).value as string | undefined) {
+      const error = await feed(text);
+      yield state.rows.splice(0);
+      if (error) throw malformed(error, state.nextLine);
+      if (text === undefined) return;
+    }
+  } finally {
+    parser.destroy();
+  }
+}
+
+/** In our own words, because the parser's can quote the file. */
+function malformed(error: unknown, line: number): Error {
+  const code = error instanceof CsvError ? error.code : undefined;
+  if (code === 'CSV_QUOTE_NOT_CLOSED') return invalid(`Line ${line} opens a quote that is never closed`);
+  if (code === 'CSV_MAX_RECORD_SIZE')
+    return invalid(`Line ${line} is over ${LONGEST_ROW} bytes, or opens a quote that is never closed`);
+  return invalid(`Line ${line} is not valid CSV (${code ?? 'unknown fault'})`);
+}

@@ -1,0 +1,2 @@
+-- ARGV: key
+return redis.call('GET', key('note', ARGV[1]))

@@ -1,0 +1,2 @@
+-- ARGV: key
+redis.call('DEL', key('note', ARGV[1]))

@@ -102,7 +102,7 @@ async function publishLines(
 
 async function encodeLine(queue: QueueAccess, line: string, number: number, headers: Headers) {
   try {
-    parseJson(line);
+    parseJson(line, true);
     return await queue.encode({ headers, body: Buffer.from(line) });
   } catch (cause) {
     throw new Error(`Line ${number}: ${messageOf(cause)}`, { cause });

@@ -10,15 +10,37 @@ import { decodeText, whole } from './content.ts';
 import { charsetOption } from './charsets.ts';
 import { textIn } from './saved-text.ts';
 
-export function parseJson(text: string, withLine = false): unknown {
+/** For this fault the parser gives no position. The first text that is no token of JSON has it. */
+function strayTokenIn(text: string): number {
+  const token = /\s+|"[^"\\]*(?:\\.[^"\\]*)*"|[\d.eE+-]+|true|false|null|[[\]{}:]|,(?!\s*[\]},])/y;
+  let at = 0;
+  while (token.test(text)) at = token.lastIndex;
+  return at;
+}
+
+function causeAt(text: string, at: number): string {
+  const [before, rest] = [text.slice(0, at).trimEnd(), text.slice(at, at + 20)];
+  if (rest === '') return 'it ends too early, or lacks a value';
+  if (rest.startsWith(',') || (before.endsWith(',') && /^[\]}]/.test(rest))) return 'it has a comma too many';
+  if (/^(\/[/*]|#)/.test(rest)) return 'JSON has no comments';
+  if (/^(NaN|Infinity)/.test(rest)) return 'JSON has no NaN or Infinity';
+  return /^['‘“„]/.test(rest)
+    ? 'text must be in straight double quotes'
+    : `it cannot be read from position ${at}`;
+}
+
+/** A person has to mend a file, so its error says more. */
+export function parseJson(text: string, isFile = false): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
     if (text.trim() === '') throw invalid('The body is empty, which is not valid JSON');
     // The parser's own message can quote the body, which must stay out of logs.
-    const at = /at position (\d+)( \(line \d+ column \d+\))?$/.exec(messageOf(error))?.[1];
-    const line = at && withLine ? `, on line ${lineOf(text, Number(at))}` : '';
-    throw invalid(`The body is not valid JSON${at ? ` at position ${at}` : ''}${line}`);
+    const stated = /at position (\d+)( \(line \d+ column \d+\))?$/.exec(messageOf(error))?.[1];
+    if (!isFile) throw invalid(`The body is not valid JSON${stated ? ` at position ${stated}` : ''}`);
+    const at = stated ? Number(stated) : strayTokenIn(text);
+    const line = /[\r\n]/.test(text) ? ` on line ${lineOf(text, at)}` : '';
+    throw invalid(`The body is not valid JSON${line}: ${causeAt(text, at)}`);
   }
 }
 
@@ -67,18 +89,14 @@ export type JsonOptions = z.input<typeof jsonOptions>;
 const STRING_OR_LONG_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
 
 /** As `parseJson`, but no whole number changes its value unasked. */
-export function parseExactly(
-  text: string,
-  largeNumbers: JsonOptions['largeNumbers'],
-  withLine = true,
-): unknown {
-  const value = parseJson(text, withLine);
+export function parseExactly(text: string, largeNumbers: JsonOptions['largeNumbers']): unknown {
+  const value = parseJson(text, true);
   if (largeNumbers === 'round' || !/\d{16}/.test(text)) return value;
   const quoted = text.replace(STRING_OR_LONG_NUMBER, (token, at: number) => {
     if (token.startsWith('"') || Number.isSafeInteger(Number(token))) return token;
     if (largeNumbers) return `"${token}"`;
     throw invalid(
-      `A whole number${withLine ? ` on line ${lineOf(text, at)}` : ''} is too large to be read exactly. Set largeNumbers to 'text' or 'round'`,
+      `A whole number${/[\r\n]/.test(text) ? ` on line ${lineOf(text, at)}` : ''} is too large to be read exactly. Set largeNumbers to 'text' or 'round'`,
     );
   });
   return quoted === text ? value : JSON.parse(quoted);

@@ -91,7 +91,7 @@ export function ndjson(
       const { charset, maxLine, largeNumbers } = parseOptions(ndjsonOptions, options, 'ndjson', settings);
       async function valueOf(line: string, number: number): Promise<unknown> {
         try {
-          return await check(parseExactly(line, largeNumbers, false));
+          return await check(parseExactly(line, largeNumbers));
         } catch (cause) {
           throw cause instanceof Reject ? invalid(`Line ${number}: ${cause.message}`) : cause;
         }

@@ -34,6 +34,7 @@ describe('reading CSV', () => {
     ['a title', `Orders; March, 2024\n\n${clean}`],
     ['a title that names a column', `Name,\nPrinted,today\n${clean}`],
     ['a title with commas above semicolons', 'Orders, north, 2024\norderID;name\n1;Rågbröd, 5" loaf\n'],
+    ['a space after each delimiter', 'orderID, name\n1, "Rågbröd, 5"" loaf"\n'],
     ['a delimiter after each row', 'orderID;name\n1;Rågbröd, 5" loaf;\n'],
     ['a delimiter after the header', 'orderID;name;\n1;Rågbröd, 5" loaf\n'],
     ['other names, order and columns', ' NAME ,note,Order_Id\n"Rågbröd, 5"" loaf",x,1\n'],
@@ -64,7 +65,7 @@ describe('reading CSV', () => {
     ['Line 3 opens a quote that is never closed', 'a,b\n1,2\n"3,4\n5,6\n'],
     ['Line 3 is not valid UTF-8', Buffer.concat([Buffer.from('a,b\nä,1\n'), Buffer.from('ä,2\n', 'latin1')])],
     ['This is a workbook', 'PK\x03\x04\0\0'],
-    ['holds NUL bytes', 'a,b\n\0\0,1\n'],
+    ['holds NUL bytes', 'a,bc\0\0,1\n'],
   ])('rejects a file with: %s', async (message, content) => {
     await expect(read(content, { columns: ['a', 'b'] })).rejects.toMatchObject({
       name: 'Reject',
@@ -81,6 +82,10 @@ describe('a title above a header whose names are not known', () => {
     'Orders, north\n\nid\tname\n1\tx\n',
   ])('is passed over in %j', async (content) => {
     expect(await read(content)).toEqual([{ id: '1', name: 'x' }]);
+  });
+
+  it('is passed over when it names groups of columns', async () => {
+    expect(await read('Who,,What,\na,b,c,d\n1,2,3,4\n')).toEqual([{ a: '1', b: '2', c: '3', d: '4' }]);
   });
 
   it('is asked about where it may be the header', async () => {

@@ -44,6 +44,7 @@ describe('text as people save it', () => {
     ['macintosh', 'Knäckebröd'],
     ['cp850', 'Knäckebröd'],
     ['shift_jis', '東京都、大阪府'],
+    ['shift_jis', 'テスト'],
     ['gbk', '北京市'],
   ])('is refused in %s, until that is stated', async (charset, sample) => {
     const bytes = iconv.encode(`one\r\n${sample}\r\n`, charset);
@@ -104,6 +105,17 @@ describe('JSON in files', () => {
   it('is read in any of those charsets', async () => {
     for (const charset of ['utf8', 'windows-1252', 'utf16le', 'utf16be'])
       expect(await read(json(), iconv.encode('{"a":"Knäckebröd"}', charset))).toEqual({ a: 'Knäckebröd' });
+  });
+
+  it.each([
+    ['{\n"a": NaN}', 'on line 2: JSON has no NaN or Infinity'],
+    ['[1,\n2,\n]', 'on line 2: it has a comma too many'],
+    ['{"a": 1,\n}', 'on line 2: it has a comma too many'],
+    ['// mine\n{}', 'on line 1: JSON has no comments'],
+    ['[\n“a”]', 'on line 2: text must be in straight double quotes'],
+    ['[1,\n2', 'on line 2: it ends too early'],
+  ])('says what is wrong with %j', async (content, problem) => {
+    await expect(read(json(), content)).rejects.toThrow(problem);
   });
 
   it('has no whole number rounded in silence', async () => {

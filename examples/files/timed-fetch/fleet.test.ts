@@ -41,6 +41,6 @@ test('a broken file is put aside, with the reason', async () => {
     .poll(() => filesIn(folder), { timeout: 20_000 })
     .toEqual(['failed/today.json', 'failed/today.json.error.txt']);
   expect(readFileSync(join(folder, 'failed/today.json.error.txt'), 'utf8')).toMatch(
-    /not valid JSON.* on line 2/,
+    /not valid JSON on line 2/,
   );
 });

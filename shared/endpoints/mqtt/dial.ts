@@ -55,7 +55,7 @@ export async function dial(
   });
   prepare?.(client);
   (client.stream as { setNoDelay?: () => void }).setNoDelay?.();
-  let cause: unknown = new Error('It closed the connection');
+  let cause = new Error('It closed the connection');
   client.on('error', (error) => (cause = error));
   client.on(
     'disconnect',

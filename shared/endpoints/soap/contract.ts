@@ -106,14 +106,15 @@ export async function openContract(documents: Documents, validate: boolean): Pro
     const parts = Object.entries(described.parts ?? {}).map(
       ([name, part]) => [name, describe(part)] as const,
     );
-    const shape = shapeOf(
-      isElement ? Object.values(described.description(definitions) ?? {})[0] : Object.fromEntries(parts),
-    );
+    const type = isElement
+      ? Object.values(described.description(definitions) ?? {})[0]
+      : Object.fromEntries(parts);
+    const shape = shapeOf(type);
     const check = (payload: XmlElement): void => (isElement ? schema?.(payload) : undefined);
 
     function payloadOf(body: unknown): string {
       if (!element) return '';
-      const value = writable(body ?? {}, element.name);
+      const value = writable(body ?? {}, element.name, type);
       const { targetNSAlias, $type, $lookupType } = described;
       if (isElement)
         return wsdl.objectToDocumentXML(

@@ -23,36 +23,47 @@ function converterFor(type: string): Shape['convert'] {
   return type === 'base64Binary' ? checked(/^[\w+/=\s]*$/, (text) => Buffer.from(text, 'base64')) : undefined;
 }
 
-/** `described` is the library's account of a type: its children with `[]` after those that repeat, or `name|xs:base|facets`. */
+/** `described` is the library's account of a type: its children, with `[]` after those that repeat, or `name|xs:base|facets`. */
+function childrenIn(described: unknown) {
+  const entries = Object.entries<unknown>(typeof described === 'object' ? { ...described } : {});
+  return new Map(
+    entries
+      .filter(([key]) => !/^(target(NSAlias|Namespace)|\$.*)$/.test(key))
+      .map(([key, inner], position) => [
+        key.replace('[]', ''),
+        { described: inner, isList: key.endsWith('[]'), position },
+      ]),
+  );
+}
+
 export function shapeOf(described: unknown, isList = false): Shape {
-  const children = (typeof described === 'object' && described !== null ? described : {}) as Record<
-    string,
-    unknown
-  >;
-  const own = (name: string): unknown => (Object.hasOwn(children, name) ? children[name] : undefined);
+  const children = childrenIn(described);
   const [name = '', base = name] = typeof described === 'string' ? described.split('|') : [];
-  const hasChildren = Object.keys(children).some((key) => !/^(target(NSAlias|Namespace)|\$.*)$/.test(key));
   return {
     isList,
     bare: true,
-    lists: Object.keys(children).flatMap((key) => (key.endsWith('[]') ? key.slice(0, -2) : [])),
-    child: (inner) => shapeOf(own(`${inner}[]`) ?? own(inner), own(`${inner}[]`) !== undefined),
-    convert: hasChildren
-      ? (text) => (text.trim() === '' ? {} : text)
-      : converterFor(base.replace(/^.*:/, '')),
+    lists: [...children].flatMap(([key, child]) => (child.isList ? key : [])),
+    child: (inner) => shapeOf(children.get(inner)?.described, children.get(inner)?.isList),
+    convert:
+      children.size > 0 ? (text) => (text.trim() === '' ? {} : text) : converterFor(base.replace(/^.*:/, '')),
   };
 }
 
 /** The library writes a name as it is, and text too if that looks like CDATA. So it gets only what is safe with it. */
-export function writable(value: unknown, name: string, depth = 0): unknown {
+export function writable(value: unknown, name: string, described: unknown, depth = 0): unknown {
   if (value === null || value === undefined) return value;
   if (depth > DEEPEST) throw invalid(`The body is circular, or nested over ${DEEPEST} deep`);
-  if (Array.isArray(value)) return value.map((item) => writable(item, name, depth + 1));
+  if (Array.isArray(value)) return value.map((item) => writable(item, name, described, depth + 1));
   if (!isPlainObject(value)) {
     const text = xmlTextOf(value, name);
     return text.startsWith('<![CDATA[') ? `<![CDATA[${text.replaceAll(']]>', ']]]]><![CDATA[>')}]]>` : text;
   }
-  const fields = Object.entries(value).filter(([, item]) => item !== undefined);
+  // The library keeps the schema's order only for a type that has a name.
+  const children = childrenIn(described);
+  const position = (key: string): number => children.get(key)?.position ?? children.size;
+  const fields = Object.entries(value)
+    .filter(([, item]) => item !== undefined)
+    .sort(([first], [second]) => position(first) - position(second));
   const attributes = fields.flatMap(([key, item]) => {
     if (!key.startsWith('@') || item === null) return [];
     const text = xmlTextOf(item, key);
@@ -63,7 +74,12 @@ export function writable(value: unknown, name: string, depth = 0): unknown {
     if (key.startsWith('@')) return [];
     if (['_xml', '_xmlns', '__proto__', 'hasOwnProperty'].includes(key))
       throw invalid(`'${key}' cannot name an element`);
-    return [[key === '#text' ? '$value' : checkXmlName(key), writable(item, key, depth + 1)] as const];
+    return [
+      [
+        key === '#text' ? '$value' : checkXmlName(key),
+        writable(item, key, children.get(key)?.described, depth + 1),
+      ] as const,
+    ];
   });
   return Object.fromEntries(
     attributes.length > 0 ? [[ATTRIBUTES, Object.fromEntries(attributes)], ...elements] : elements,

@@ -1,15 +1,14 @@
 // Finds a file's delimiter, header and columns from its start.
 import { invalid } from '../../core/errors.ts';
 import type { CsvSettings } from './options.ts';
-import { type Row, sampleRows } from './records.ts';
+import { type Dialect, type Row, sampleRows } from './records.ts';
 
 const DELIMITERS = [',', ';', '\t', '|'];
 /** How many rows may stand above the header. */
 const LONGEST_TITLE = 30;
 const FIGURE = /^\s*[+-]?[\d.,:/ -]*\d[\d.,:/ -]*$/;
 
-export interface Layout {
-  readonly delimiter: string;
+export interface Layout extends Dialect {
   readonly header: Row;
   readonly columns: readonly (readonly [name: string, position: number])[];
   /** How many fields a row has. Some programs end each row, but not the header, with a delimiter. */
@@ -44,7 +43,7 @@ function headerByShape(rows: readonly Row[]): Row | undefined {
   const [first] = rows;
   const { width } = usualWidth(rows);
   const isWide = (row: Row): boolean => widthOf(row) === width && filled(row) * 2 > width;
-  if (!first || (widthOf(first) >= width && filled(first) > 1)) return first;
+  if (!first || (widthOf(first) >= width && filled(first) > Math.max(1, width / 2))) return first;
   const at = rows.slice(0, LONGEST_TITLE).findIndex(isWide);
   const [above, header] = [rows[at - 1], rows[at]];
   if (!above || !header || header.fields.some((field) => FIGURE.test(field))) return first;
@@ -75,12 +74,10 @@ function positionsOf({ fields, line }: Row, wanted: readonly string[] | undefine
 }
 
 /** `start` is the file's first whole lines. */
-export function findLayout(
-  start: string,
-  { columns, delimiter: stated, headerLine = 0 }: CsvSettings,
-): Layout {
+export function findLayout(start: string, options: CsvSettings, isSpaced = false): Layout {
+  const { columns, delimiter: stated, headerLine = 0 } = options;
   if (start.startsWith('PK\x03\x04')) throw invalid('This is a workbook or a zip archive. Save it as CSV');
-  if (start.slice(0, 1000).includes('\0')) throw invalid('The CSV holds NUL bytes, so it is not text');
+  if (/^\s*[^\r\n\0]*\0/.test(start)) throw invalid('The CSV holds NUL bytes, so it is not text');
   const named = ({ fields }: Row): number => {
     const names = new Set(fields.map(simplified));
     return columns?.filter((name) => names.has(simplified(name))).length ?? 0;
@@ -88,7 +85,7 @@ export function findLayout(
   const readings = (
     stated ? [stated] : DELIMITERS.filter((each) => each === ',' || start.includes(each))
   ).map((delimiter) => {
-    const rows = sampleRows(start, delimiter).filter(({ line }) => line >= headerLine);
+    const rows = sampleRows(start, { delimiter, spaced: isSpaced }).filter(({ line }) => line >= headerLine);
     const top = rows.slice(0, headerLine ? 1 : LONGEST_TITLE);
     const header = best(top, named);
     const hasWords = ({ fields }: Row) => !fields.some((field) => FIGURE.test(field));
@@ -109,8 +106,10 @@ export function findLayout(
   const header = columns || headerLine ? byName : headerByShape(rows);
   if (!header) throw invalid('The CSV is empty: it has no header');
 
+  const spaced = widthOf(header) > 1 && header.fields.slice(1).every((name) => name.startsWith(' '));
+  if (spaced && !isSpaced) return findLayout(start, { ...options, delimiter, headerLine: header.line }, true);
   const sample = rows.filter(({ line }) => line > header.line);
   const trails = ({ fields }: Row) => fields.length === widthOf(header) + 1 && fields.at(-1) === '';
   const width = widthOf(header) + Number(sample.length > 0 && sample.every(trails));
-  return { delimiter, header, columns: positionsOf(header, columns), width, sample };
+  return { delimiter, header, columns: positionsOf(header, columns), width, spaced: isSpaced, sample };
 }

@@ -12,13 +12,20 @@ export interface Row {
   readonly fields: string[];
 }
 
+export interface Dialect {
+  readonly delimiter: string;
+  /** The header has a space after each delimiter, so the rows have too. */
+  readonly spaced: boolean;
+}
+
 /** The parser's options, which gather its rows in `rows`. */
-function collector(delimiter: string) {
+function collector({ delimiter, spaced }: Dialect) {
   const state = { rows: [] as Row[], nextLine: 1 };
   const options: Options = {
     delimiter,
     record_delimiter: ['\r\n', '\n', '\r'],
     relax_column_count: true,
+    ltrim: spaced,
     relax_quotes: true,
     max_record_size: LONGEST_ROW,
     on_record(fields: string[]) {
@@ -32,8 +39,8 @@ function collector(delimiter: string) {
 }
 
 /** The rows at the start of a file, up to any fault. */
-export function sampleRows(text: string, delimiter: string): Row[] {
-  const { state, options } = collector(delimiter);
+export function sampleRows(text: string, dialect: Dialect): Row[] {
+  const { state, options } = collector(dialect);
   try {
     parseAll(text, options);
   } catch {
@@ -46,9 +53,9 @@ export function sampleRows(text: string, delimiter: string): Row[] {
 export async function* allRows(
   start: string,
   rest: AsyncIterator<string>,
-  delimiter: string,
+  dialect: Dialect,
 ): AsyncGenerator<Row[]> {
-  const { state, options } = collector(delimiter);
+  const { state, options } = collector(dialect);
   const parser = parse(options).on('error', ignore);
   const feed = (text?: string): Promise<unknown> =>
     new Promise((resolve) => (text === undefined ? parser.end(resolve) : parser.write(text, resolve)));

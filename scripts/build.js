@@ -1,9 +1,9 @@
-// Compiles shared/ and cli/ into dist/, unless dist/ was built from these very sources.
+// Builds dist/ from shared/ and cli/, unless it was built from these very sources.
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
-import { join } from 'node:path';
+import { isAbsolute, join, relative, sep } from 'node:path';
 
 process.chdir(join(import.meta.dirname, '..'));
 
@@ -14,7 +14,7 @@ const sources = ['shared', 'cli']
   .sort();
 
 const hash = createHash('sha256');
-for (const file of [...sources, 'tsconfig.json', 'tsconfig.build.json']) {
+for (const file of [...sources, 'tsconfig.json', 'tsconfig.build.json', 'scripts/build.js']) {
   hash.update(file).update(readFileSync(file));
 }
 const fingerprint = hash.digest('hex');
@@ -24,5 +24,24 @@ if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== fingerprint) {
   const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
   execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });
   for (const file of sources.filter((name) => name.endsWith('.lua'))) cpSync(file, join('dist', file));
+  await bundle();
   writeFileSync(STAMP, fingerprint);
+}
+
+/** Node.js takes about 2 ms to load a module, and a worker has hundreds. What is imported on demand stays apart. */
+async function bundle() {
+  const { build } = await import('rolldown');
+  // Each module still finds the files beside its source, which are copied to the same place in dist/.
+  const ownUrl = (code, id) => {
+    const path = JSON.stringify(`../${relative('.', id).replaceAll(sep, '/')}`);
+    return code.replaceAll('import.meta.url', `new URL(${path}, import.meta.url).href`);
+  };
+  await build({
+    input: { index: 'shared/index.ts', testing: 'shared/testing/index.ts', cli: 'cli/main.ts' },
+    platform: 'node',
+    tsconfig: 'tsconfig.json',
+    external: (id) => !id.startsWith('.') && !isAbsolute(id) && !/^(shared|cli)\//.test(id),
+    plugins: [{ name: 'own-url', transform: ownUrl }],
+    output: { dir: 'dist/lib', keepNames: true },
+  });
 }

@@ -93,7 +93,7 @@ describe('a title above a header whose names are not known', () => {
     await expect(read(content, { delimiter: ',' })).rejects.toThrow(
       "Line 1 may be the CSV's header, or a title above line 2. State columns or headerLine",
     );
-    expect(await read(content, { headerLine: 2 })).toEqual([{ Smith: 'Doe', John: ' Jane' }]);
+    expect(await read(content, { headerLine: 2 })).toEqual([{ Smith: 'Doe', John: 'Jane' }]);
     expect(await read(content, { delimiter: ';' })).toEqual([{ Name: 'Smith, John' }, { Name: 'Doe, Jane' }]);
   });
 

@@ -16,7 +16,6 @@ const CLIENTS = {
   undici: ['shared/endpoints/http/client'],
   pg: ['shared/endpoints/sql'],
   mqtt: ['shared/endpoints/mqtt'],
-  soap: ['shared/endpoints/soap'],
   bullmq: ['shared/brokers/bullmq'],
   ioredis: ['shared/brokers/bullmq', 'shared/state/redis'],
 };

@@ -338,19 +338,42 @@ describe('server-sent events', () => {
     expect(await dead.take(1)).toMatchObject([{ body: 'broken' }]);
   });
 
+  it('are all handled though the connection breaks behind them, and one that is too large is reported and passed', async () => {
+    const [broken, rig] = [latch(), await createRig(memoryServers(systemClock))];
+    let stream: any;
+    const { url, calls } = await recording((_, count, response) => {
+      if (count === 1) (stream = response.writeHead(200, STREAM)).write('data: first\n\n');
+    });
+    const [out, dead] = [await rig.listen('out'), await rig.listen('follow.dead')];
+    const busy = ({ body }: any) => {
+      if (body !== 'first') return;
+      stream.write(`data: ${'x'.repeat(1500)}\nid: big\n\ndata: last\n\n`, () =>
+        stream.socket.once('close', broken.open).end(),
+      );
+      return broken.opened;
+    };
+    await rig.start([
+      route('follow')
+        .from(sse(url, { reconnect: 5, maxSize: '1KB' }))
+        .tap(busy)
+        .to('queue:out'),
+    ]);
+    expect((await out.take(2)).map(({ body }) => body)).toEqual(['first', 'last']);
+    expect((await dead.take(1))[0].headers).toMatchObject({
+      drover_event_id: 'big',
+      drover_error_code: 'DROVER_TOO_LARGE',
+    });
+    expect((await until(() => calls[1])).headers['last-event-id']).toBe('big');
+  });
+
   it.each<[string, (response: any) => unknown, string]>([
     ['is no stream', (response) => response.writeHead(200, JSON_TYPE).end('{}'), 'not text/event-stream'],
     ['falls silent', (response) => response.writeHead(200, STREAM).write(':\n\n'), 'did not answer'],
-    [
-      'never ends an event',
-      (response) => response.writeHead(200, STREAM).write(`data: ${'x'.repeat(5000)}`),
-      'An event is over 1KB',
-    ],
     ['has ended', (response) => response.writeHead(204).end(), 'has no more events'],
   ])('say so when the server %s', async (_, answer, text) => {
     const { url } = await recording((_, __, response) => void answer(response));
     const rig = await createRig(memoryServers(systemClock));
-    await rig.start([route('follow').from(sse(url, { idle: 50, maxSize: '1KB' }))]);
+    await rig.start([route('follow').from(sse(url, { idle: 50 }))]);
     expect((await until(() => rig.logs.find(({ msg }) => msg.includes(url)))).msg).toContain(text);
   });
 });

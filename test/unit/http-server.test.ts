@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { readdirSync } from 'node:fs';
 import { connect } from 'node:net';
-import { Readable } from 'node:stream';
+import { PassThrough, Readable } from 'node:stream';
 import { gzipSync } from 'node:zlib';
 import {
   csv,
@@ -248,6 +248,61 @@ describe('serving HTTP', () => {
     await expect(call('/')).rejects.toThrow();
   });
 
+  it('lets a large answer leave before it stops', async () => {
+    const { app, origin } = await serving(at('/').map(() => Buffer.alloc(30_000_000)));
+    const response = await fetch(origin);
+    const stopping = app.stop();
+    expect((await response.arrayBuffer()).byteLength).toBe(30_000_000);
+    await stopping;
+  });
+
+  it('frees the place of a quiet stream when its caller leaves or its time is up, and runs no route again for it', async () => {
+    const streams: PassThrough[] = [];
+    const quiet = () => streams[streams.push(new PassThrough()) - 1]!;
+    const { origin, call } = await serving(
+      at('/', { concurrency: 1 })
+        .map(quiet)
+        .tap(({ body }) => body.write('x')),
+      at('/timed', { transferTimeout: 50 }, 'timed')
+        .retry({ delay: 1 })
+        .map(quiet)
+        .tap(({ body }) => body.write('x')),
+    );
+    await (await fetch(origin)).body?.cancel();
+    await until(async () => (await call('/', { method: 'HEAD' }))[0] === 200);
+    await expect(call('/timed')).rejects.toThrow();
+    await until(() => streams.every(({ destroyed }) => destroyed));
+    expect(streams).toHaveLength(3);
+  });
+
+  it("as a gateway keeps its own token, sends headers as soon as it has them, and blames no caller for another's reply", async () => {
+    let authorization: unknown = 'unseen';
+    const inner = await serve(({ url, headers }, response) => {
+      ({ authorization } = headers);
+      response.writeHead(200, { 'content-type': 'application/json' }).flushHeaders();
+      if (url === '/broken') response.end('{');
+    });
+    const { origin, call } = await serving(
+      at('/', { token: 'own', as: 'stream' }).request(inner, { passThrough: true }),
+      at('/read', {}, 'read').request(`${inner}/broken`),
+    );
+    const response = await fetch(origin, { headers: { authorization: 'Bearer own' } });
+    expect([response.status, authorization]).toEqual([200, undefined]);
+    await response.body?.cancel();
+    expect(await call('/read')).toMatchObject([502, { error: 'A service that it depends on has failed' }]);
+  });
+
+  it('gives no later result for a route whose tap has failed', async () => {
+    const t = await started([
+      at('/', { later: true })
+        .wireTap((b) => b.delay(10).tap(failing(new Reject('No'))))
+        .map(() => 'done'),
+    ]);
+    const accepted = await fetch(await t.urlOf('serve'), { method: 'POST' });
+    await t.clock.advance('1s');
+    expect((await fetch(new URL(accepted.headers.get('location')!, accepted.url))).status).toBe(500);
+  });
+
   it('stops the start for a port that is taken, a path that is served twice, and what cannot work', async () => {
     const taken = await serve(() => undefined);
     await expect(serving(route('a').from(httpServer(taken)))).rejects.toThrow(
@@ -335,6 +390,11 @@ describe('a multipart form', () => {
     expect(await refusal(form(part('name="a"\r\nContent-Type: application/json', '{')))).toMatch(
       /^400 The field "a": The body is not valid JSON/,
     );
+    for (const head of [
+      'name="f"; filename=my file.csv',
+      'name="a"\r\nContent-Type: text/plain; charset=x-odd',
+    ])
+      expect(await refusal(form(file, part(head, 'x')))).toMatch(/^400 A part of the form cannot be read/);
     expect(await refusal({ body: 'x' })).toBe('415 It takes a form, as multipart/form-data');
     expect((await call('/', form(file, file)))[0]).toBe(200);
   });

@@ -50,6 +50,28 @@ describe('SOAP', () => {
     expect(await call('Add', { b: 2, a: 1 })).toEqual({ sum: 3 });
   });
 
+  it('knows the types of references, groups, attributes and subtypes, and which part is the body', async () => {
+    const seen: unknown[] = [];
+    const { call, post } = await serving(({ body }) => (seen.push(body), { score: body.score, ok: body.ok }));
+    expect(await call('Mix', { score: [1, null], ok: [false] })).toEqual({ ok: [false], score: [1, null] });
+    const subtype =
+      '<any xmlns:c="urn:common" xmlns:i="http://www.w3.org/2001/XMLSchema-instance" i:type="c:Item" new="0"><c:name>a</c:name><c:count>2</c:count></any>';
+    await post(envelope(`<k:Mixed xmlns:k="urn:kinds"><k:ok>1</k:ok><score>3</score>${subtype}</k:Mixed>`));
+    expect(seen[1]).toMatchObject({ ok: [true], score: [3], any: { '@new': false, count: 2 } });
+  });
+
+  it("does not pass another service's fault on to its own caller", async () => {
+    const { url } = await serving(failing(new SoapFault('Login failed at db7', { code: 'Server' })));
+    const t = await started([
+      route('front')
+        .from(soapServer('http://:0/', { wsdl }))
+        .request(soap(wsdl, 'Echo', { url })),
+    ]);
+    await expect(
+      t.request(soap(wsdl, 'Echo', { url: await t.urlOf('front') }), { text: '' }),
+    ).rejects.toThrow(/^It could not be done/);
+  });
+
   it('keeps text as text', async () => {
     const { call } = await serving();
     for (const text of [
@@ -58,14 +80,15 @@ describe('SOAP', () => {
       '&amp; ]]> $& 🐑',
     ])
       expect(await call('Echo', { text })).toEqual({ text, item: [] });
-    for (const body of [{ $xml: '<text/>' }, { _xml: '<a/>' }, { 'text/><flag': 1 }])
+    for (const body of [{ $xml: '<text/>' }, { 'text/><flag': 1 }])
       await expect(call('Echo', body)).rejects.toThrow(/cannot name an/);
   });
 
   it('sends nothing that does not fit the schema', async () => {
     await expect((await serving()).call('Echo', { txet: 'x' })).rejects.toThrow(
-      "does not fit the WSDL: line 2: Element 'txet'",
+      "does not fit the WSDL: line 2: Element '{urn:kinds}txet'",
     );
+    await expect((await serving()).call('Add', { a: 1, c: 2 })).rejects.toThrow("'Add' has no part 'c'");
     const { post, t } = await serving(() => ({ wrong: 1 }));
     expect(await post(envelope(echo()))).toMatch(/^500 .*soapenv:Server.*It could not be done/s);
     expect(JSON.stringify(t.logs)).toContain("The answer to 'Echo' cannot be written");
@@ -103,7 +126,7 @@ describe('SOAP', () => {
   it('may be told what it understands, and not to validate', async () => {
     const { post } = await serving(() => ({ text: 'fine' }), { understands: 'Security', validate: false });
     expect(await post(envelope(echo('<other/>'), '<Security xmlns="urn:s" e:mustUnderstand="1"/>'))).toMatch(
-      /^200 .*<text>fine/s,
+      /^200 .*<text xmlns="">fine/s,
     );
   });
 
@@ -122,6 +145,10 @@ describe('SOAP', () => {
       t.request(soap(wsdl, 'Add', { url: `${url}/${status}` }), { a: 1, b: 1 });
     await expect(call(503)).rejects.toMatchObject({ name: 'HttpError', status: 503, retryable: true });
     await expect(call(200)).rejects.toThrow('is no SOAP envelope');
+    const customers = join(import.meta.dirname, '../../examples/with-servers/customers.wsdl');
+    await expect(t.send(soap(customers, 'NoteVisit', { url: `${url}/200` }), { CUST_NO: 1 })).rejects.toThrow(
+      'is no SOAP envelope',
+    );
   });
 
   it('stops the start for a WSDL or an operation that is not there, and lets no remote WSDL read a file', async () => {

@@ -69,37 +69,12 @@ export class SoapTarget implements Target {
         : { 'content-type': `${contentType}; action=${action}` }),
       ...(await this.headersFor(message, context)),
     };
-    return this.answerIn(
-      await this.transport.call({ url, method: 'POST', headers, body, signal: context.signal }),
-      operation,
-    );
+    const reply = await this.transport.call({ url, method: 'POST', headers, body, signal: context.signal });
+    return reply.read(this.options.maxSize, (bytes) => answerIn(bytes, reply, operation));
   }
 
   close(): Promise<void> {
     return this.transport.close();
-  }
-
-  private async answerIn(reply: Reply, { output }: Operation): Promise<Answer> {
-    const bytes = await reply.bytes(this.options.maxSize);
-    let answer: Answer | undefined;
-    try {
-      answer = withXml(await xmlText(bytes, reply.contentType), (document) => {
-        const envelope = openEnvelope(document);
-        const fault = envelope && faultIn(envelope);
-        if (fault) throw fault;
-        if (!envelope || !output || !reply.ok) return undefined;
-        const { payload, headers } = envelope;
-        if (payload?.name !== output.element?.name)
-          throw invalid(`it holds '${payload?.name ?? ''}', not '${output.element?.name ?? ''}'`);
-        return { body: output.read(payload), headers: { [HEADER.soapHeaders]: headers as HeaderValue } };
-      });
-    } catch (cause) {
-      if (!(cause instanceof Reject)) throw cause;
-      if (reply.ok && output) throw invalid(`The reply to ${reply.label} cannot be read: ${cause.message}`);
-    }
-    if (!reply.ok) throw await reply.asError(bytes);
-    if (!answer && output) throw invalid(`The reply to ${reply.label} is no SOAP envelope`);
-    return answer ?? { body: undefined, headers: EMPTY };
   }
 
   private bound(): Promise<Binding> {
@@ -111,7 +86,7 @@ export class SoapTarget implements Target {
 
   private async bind(): Promise<Binding> {
     const { wsdl, validate, port: wanted, version, url } = this.options;
-    const { ports, operations } = await openContract(await loadDocuments(wsdl, this.fetch), validate);
+    const { ports, operations } = openContract(await loadDocuments(wsdl, this.fetch), validate);
     const names = [...new Set(operations.map(({ name }) => name))];
     if (!names.includes(this.name))
       throw new ConfigError(`The WSDL has no operation '${this.name}'. ${suggest(this.name, names)}`);
@@ -139,6 +114,27 @@ export class SoapTarget implements Target {
         status: reply.status,
         retryable: true,
       });
-    return { bytes: await reply.bytes(maxSize), contentType: reply.contentType };
+    return reply.read(maxSize, (bytes) => ({ bytes, contentType: reply.contentType }));
   };
+}
+
+/** A fault counts whatever its status. A one-way call may be answered with nothing, but not with some web page. */
+async function answerIn(bytes: Buffer, reply: Reply, { output }: Operation): Promise<Answer> {
+  const nothing = { body: undefined, headers: EMPTY };
+  if (reply.ok && !output && bytes.toString().trim() === '') return nothing;
+  try {
+    return withXml(await xmlText(bytes, reply.contentType), (document) => {
+      const envelope = openEnvelope(document);
+      const fault = envelope && faultIn(envelope);
+      if (fault) throw fault;
+      if (!envelope || !reply.ok) throw invalid('It is no SOAP envelope');
+      const { payload, headers } = envelope;
+      if (!output) return nothing;
+      if (payload?.name !== output.element?.name)
+        throw invalid(`It holds '${payload?.name ?? ''}', not '${output.element?.name ?? ''}'`);
+      return { body: output.read(payload), headers: { [HEADER.soapHeaders]: headers as HeaderValue } };
+    });
+  } catch (error) {
+    throw error instanceof Reject && !reply.ok ? await reply.asError(bytes) : error;
+  }
 }

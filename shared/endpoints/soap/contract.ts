@@ -1,16 +1,14 @@
 import type { XmlElement } from 'libxml2-wasm';
-import type { WSDL } from 'soap';
 import { ConfigError, invalid, messageOf } from '../../core/errors.ts';
 import type { Untyped } from '../../core/message.ts';
-import { importPeer } from '../../core/peers.ts';
-import { isPlainObject, kindOf } from '../../core/values.ts';
 import { withXml } from '../../formats/xml/document.ts';
-import { valueOf } from '../../formats/xml/read.ts';
+import { childrenOf, valueOf } from '../../formats/xml/read.ts';
 import { compileSchema, type SchemaCheck } from '../../formats/xml/schema.ts';
-import { escapeXml } from '../../formats/xml/write.ts';
+import { escapeXml, writeElement } from '../../formats/xml/write.ts';
 import { type BoundOperation, type Documents, HERE, type Port } from './documents.ts';
 import { openEnvelope, type Version, writeEnvelope } from './envelope.ts';
-import { ATTRIBUTES, shapeOf, writable } from './values.ts';
+import { type Definition, Types } from './types.ts';
+import { arranged } from './values.ts';
 
 /** One direction of an operation. */
 export interface Direction {
@@ -32,36 +30,6 @@ export interface Operation extends BoundOperation {
 export interface Contract {
   readonly ports: readonly Port[];
   readonly operations: readonly Operation[];
-}
-
-/** What the library has for an operation's input or output. */
-interface Described {
-  readonly name: string;
-  readonly $name: string;
-  readonly $type?: string;
-  readonly $lookupType?: string;
-  readonly targetNSAlias: string;
-  readonly targetNamespace: string;
-  readonly parts?: Record<string, unknown> | null;
-  description(definitions: unknown): Record<string, unknown> | undefined;
-}
-
-async function parse({ texts }: Documents): Promise<WSDL> {
-  const { WSDL } = await importPeer('soap', 'soap', () => import('soap'));
-  const request = (
-    url: string,
-    _: unknown,
-    done: (error: null, response: object, text?: string) => void,
-  ): void => done(null, { status: 200 }, texts[Number(url.slice(HERE.length))]);
-  const wsdl = new WSDL(texts[0], `${HERE}0`, { httpClient: { request } as never, useEmptyTag: true });
-  wsdl.options.attributesKey = ATTRIBUTES;
-  return new Promise((resolve, reject) => {
-    wsdl.onReady((cause?: Error | null) =>
-      cause
-        ? reject(new ConfigError(`The WSDL cannot be used: ${messageOf(cause)}`, { cause }))
-        : resolve(wsdl),
-    );
-  });
 }
 
 /** One schema that has them all. A namespace is imported only once, so its parts are gathered first. */
@@ -91,63 +59,44 @@ function schemaOf({ texts, schemas }: Documents): SchemaCheck {
   }
 }
 
-export async function openContract(documents: Documents, validate: boolean): Promise<Contract> {
-  const wsdl = await parse(documents);
-  const { definitions } = wsdl;
+export function openContract(documents: Documents, validate: boolean): Contract {
   const schema = validate ? schemaOf(documents) : undefined;
-  const describe = (part: unknown): unknown =>
-    typeof part === 'object' && part && 'description' in part
-      ? (part as Described).description(definitions)
-      : part;
+  const types = new Types(documents.definitions);
 
-  function directionOf(described: Described, wrapper: Direction['element']): Direction {
-    const isElement = described.name === 'element' && !wrapper;
-    const element = isElement ? { name: described.$name, namespace: described.targetNamespace } : wrapper;
-    const parts = Object.entries(described.parts ?? {}).map(
-      ([name, part]) => [name, describe(part)] as const,
-    );
-    const type = isElement
-      ? Object.values(described.description(definitions) ?? {})[0]
-      : Object.fromEntries(parts);
-    const shape = shapeOf(type);
-    const check = (payload: XmlElement): void => (isElement ? schema?.(payload) : undefined);
+  /** The Body's child. In the rpc style that is a wrapper around the parts, which no schema has. */
+  function elementOf({ name, isRpc, bound }: BoundOperation, direction: 'input' | 'output', message: string) {
+    const { namespace, bodyParts, headerParts } = bound[direction];
+    const all = documents.messages.get(message);
+    if (!all) throw new ConfigError(`The WSDL lacks the message '${message}', of the operation '${name}'`);
+    const parts = [...all]
+      .filter(([part]) =>
+        bodyParts.length > 0 ? bodyParts.includes(part) : !headerParts.includes(`${message} ${part}`),
+      )
+      .map(([, definition]) => definition);
+    if (!isRpc) return parts.length > 1 ? 'several' : parts[0];
+    const wrapper = direction === 'input' ? name : `${name}Response`;
+    return { kind: 'message', name: wrapper, namespace, link: undefined, repeats: false, children: parts };
+  }
 
-    function payloadOf(body: unknown): string {
-      if (!element) return '';
-      const value = writable(body ?? {}, element.name, type);
-      const { targetNSAlias, $type, $lookupType } = described;
-      if (isElement)
-        return wsdl.objectToDocumentXML(
-          element.name,
-          value,
-          targetNSAlias,
-          element.namespace,
-          $type ?? $lookupType,
-        ) as string;
-      if (!isPlainObject(value))
-        throw invalid(`'${element.name}' takes an object of its parts, not ${kindOf(body)}`);
-      const given = Object.fromEntries(
-        parts.flatMap(([name]) =>
-          value[name] === undefined || value[name] === null ? [] : [[name, value[name]]],
-        ),
-      );
-      return wsdl.objectToRpcXML(element.name, given, 'rpc', element.namespace, true);
+  function directionOf(element: Definition | undefined): Direction {
+    const shape = types.shapeOf(element);
+    function check(payload: XmlElement): void {
+      if (element?.kind !== 'message') return schema?.(payload);
+      const odd = validate && childrenOf(payload).find(({ name }) => !shape.order.includes(name));
+      if (odd) throw invalid(`'${element.name}' has no part '${odd.name}'`);
     }
-
-    const declarations =
-      wsdl.xmlnsInEnvelope + (wrapper ? ` xmlns:rpc="${escapeXml(wrapper.namespace, true)}"` : '');
     return {
       element,
       check,
-      read(payload) {
-        const value = payload && valueOf(payload, shape);
-        return value === '' && !shape.convert && !isElement ? {} : value;
-      },
+      read: (payload) => payload && valueOf(payload, shape),
       write(version, body, headers) {
-        const text = writeEnvelope(version, payloadOf(body), headers, declarations);
+        if (Array.isArray(body))
+          throw invalid("The body is a list, and must be the content of the operation's element");
+        const payload = element ? writeElement(element.name, arranged(body ?? {}, shape, '')) : '';
+        const text = writeEnvelope(version, payload, headers);
         withXml(text, (document) => {
-          const payload = openEnvelope(document)?.payload;
-          if (payload) check(payload);
+          const written = openEnvelope(document)?.payload;
+          if (written) check(written);
         });
         return Buffer.from(text);
       },
@@ -155,17 +104,13 @@ export async function openContract(documents: Documents, validate: boolean): Pro
   }
 
   const operations = documents.operations.flatMap((bound): Operation[] => {
-    const method = definitions.bindings[bound.binding]?.methods[bound.name];
-    if (!method?.input || !documents.ports.some(({ binding }) => binding === bound.binding)) return [];
-    const wrapper = (name: string) =>
-      method.style === 'rpc' ? { name, namespace: bound.namespace } : undefined;
-    const [input, output] = [method.input, method.output] as unknown as [Described, Described | null];
+    const signature = documents.signatures.get(`${bound.portType} ${bound.name}`);
+    if (!signature?.input || !documents.ports.some(({ binding }) => binding === bound.binding)) return [];
+    const input = elementOf(bound, 'input', signature.input);
+    const output = signature.output ? elementOf(bound, 'output', signature.output) : undefined;
+    if (input === 'several' || output === 'several') return [];
     return [
-      {
-        ...bound,
-        input: directionOf(input, wrapper(bound.name)),
-        output: output ? directionOf(output, wrapper(`${bound.name}Response`)) : undefined,
-      },
+      { ...bound, input: directionOf(input), output: signature.output ? directionOf(output) : undefined },
     ];
   });
   const usable = operations.filter(({ encoded }) => !encoded);

@@ -23,6 +23,9 @@ export interface Envelope {
   readonly payload: XmlElement | undefined;
 }
 
+/** Another service's, whose text is not for our own callers. */
+export class ReceivedFault extends SoapFault {}
+
 const AS_IT_IS = shapeWithLists([]);
 const FOR_THE_RECEIVER = /^$|\/(next|ultimateReceiver)$/;
 
@@ -58,7 +61,7 @@ export function faultIn({ version, payload }: Envelope): SoapFault | undefined {
     .replace(/^Sender/, 'Client')
     .replace(/^Receiver/, 'Server');
   const detail = at('detail') ?? at('Detail');
-  return new SoapFault(
+  return new ReceivedFault(
     (at('faultstring') ?? at('Reason', 'Text'))?.content.trim() || 'The fault has no text',
     {
       code,
@@ -67,16 +70,10 @@ export function faultIn({ version, payload }: Envelope): SoapFault | undefined {
   );
 }
 
-/** `declarations` are the namespaces that the payload expects around it. */
-export function writeEnvelope(
-  version: Version,
-  payload: string,
-  headers: Untyped = {},
-  declarations = '',
-): string {
+export function writeEnvelope(version: Version, payload: string, headers: Untyped = {}): string {
   const header = Object.keys(headers).length > 0 ? writeElement('soapenv:Header', headers) : '';
   const namespaces = `xmlns:soapenv="${VERSIONS[version].namespace}" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance"`;
-  return `${DECLARATION}<soapenv:Envelope ${namespaces}${declarations}>${header}<soapenv:Body>${payload}</soapenv:Body></soapenv:Envelope>`;
+  return `${DECLARATION}<soapenv:Envelope ${namespaces}>${header}<soapenv:Body>${payload}</soapenv:Body></soapenv:Envelope>`;
 }
 
 export function writeFault(version: Version, { faultCode, message, detail }: SoapFault): string {

@@ -12,7 +12,14 @@ import type { Page } from '../http/server/source.ts';
 import type { Conversation } from '../http/server/work.ts';
 import { type Contract, type Operation, openContract } from './contract.ts';
 import { type Documents, loadDocuments, served } from './documents.ts';
-import { type Envelope, openEnvelope, type Version, VERSIONS, writeFault } from './envelope.ts';
+import {
+  type Envelope,
+  openEnvelope,
+  ReceivedFault,
+  type Version,
+  VERSIONS,
+  writeFault,
+} from './envelope.ts';
 import { SOAP_PROPERTY, SoapFault, type SoapRequest, SoapResponse } from './messages.ts';
 import type { SoapServerSettings } from './options.ts';
 
@@ -27,7 +34,7 @@ function faultReply(version: Version, error: unknown, reason: string, id: string
   const { status, message } = asRefusal(error, reason);
   const isOurs = status >= 500 || status === 429;
   const fault =
-    error instanceof SoapFault
+    error instanceof SoapFault && !(error instanceof ReceivedFault)
       ? new SoapFault(reason, { code: error.faultCode, detail: error.detail })
       : new SoapFault(isOurs ? `${message} (${id})` : message, { code: isOurs ? 'Server' : 'Client' });
   const written = (each: SoapFault) =>
@@ -120,7 +127,7 @@ export async function soapPages(address: Address, options: SoapServerSettings): 
       `A WSDL that is served must be in files, with all that it imports. Save a copy of ${url.href}`,
     );
   });
-  const contract = await openContract(documents, options.validate);
+  const contract = openContract(documents, options.validate);
   const answer: Page['answer'] = async (visit, id, run) => {
     const contentType = contentTypeIn(visit.request.headers) ?? '';
     let conversation: Conversation;

@@ -1,6 +1,6 @@
 import { XmlElement, XmlText } from 'libxml2-wasm';
 
-const SCHEMA_INSTANCE = 'http://www.w3.org/2001/XMLSchema-instance';
+export const SCHEMA_INSTANCE = 'http://www.w3.org/2001/XMLSchema-instance';
 
 /** What is known of an element beforehand. */
 export interface Shape {
@@ -9,6 +9,9 @@ export interface Shape {
   readonly isList: boolean;
   /** Its text as a value. */
   convert?(text: string, element: XmlElement): unknown;
+  convertAttribute?(name: string, text: string, element: XmlElement): unknown;
+  /** The shape of an element that may state a type of its own. */
+  of?(element: XmlElement): Shape;
   /** The children that are lists even when there are none. */
   readonly lists?: readonly string[];
   /** Its namespaces are known too, so they are left out. */
@@ -30,7 +33,7 @@ function ownText(element: XmlElement): string {
 }
 
 /** With the declarations of the prefixes that they use, so that the value can be written again. */
-function attributesOf(element: XmlElement): [string, unknown][] {
+function attributesOf(element: XmlElement, shape: Shape): [string, unknown][] {
   return element.attrs.flatMap(({ name, prefix, namespaceUri, value }) => {
     const typePrefix =
       namespaceUri === SCHEMA_INSTANCE && name === 'type' ? /^(.+):/.exec(value)?.[1] : undefined;
@@ -40,13 +43,17 @@ function attributesOf(element: XmlElement): [string, unknown][] {
         `@xmlns:${each}`,
         element.namespaceForPrefix(each) ?? '',
       ]),
-      [prefix ? `@${prefix}:${name}` : `@${name}`, value] as [string, unknown],
+      [
+        prefix ? `@${prefix}:${name}` : `@${name}`,
+        shape.convertAttribute?.(name, value, element) ?? value,
+      ] as [string, unknown],
     ];
   });
 }
 
 /** Elements go by their local names, so the prefixes that a sender chose change nothing. */
-export function valueOf(element: XmlElement, shape: Shape, outerNamespace = ''): unknown {
+export function valueOf(element: XmlElement, expected: Shape, outerNamespace = ''): unknown {
+  const shape = expected.of?.(element) ?? expected;
   const { namespaceUri } = element;
   const isNil = element.attrs.some(
     (each) => each.name === 'nil' && each.namespaceUri === SCHEMA_INSTANCE && /^(true|1)$/.test(each.value),
@@ -56,7 +63,7 @@ export function valueOf(element: XmlElement, shape: Shape, outerNamespace = ''):
   const fields = new Map<string, unknown>(
     namespaceUri === outerNamespace || shape.bare ? [] : [['@xmlns', namespaceUri]],
   );
-  for (const [name, value] of attributesOf(element)) fields.set(name, value);
+  for (const [name, value] of attributesOf(element, shape)) fields.set(name, value);
   for (const name of shape.lists ?? []) fields.set(name, []);
   const children = childrenOf(element);
   for (const child of children) {

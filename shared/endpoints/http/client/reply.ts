@@ -1,6 +1,6 @@
 import { STATUS_CODES } from 'node:http';
 import type { Readable } from 'node:stream';
-import { DroverError, ignore, messageOf } from '../../../core/errors.ts';
+import { DroverError, ignore, messageOf, Reject } from '../../../core/errors.ts';
 import { printable } from '../../../core/values.ts';
 import { contentTypeIn, decodeHttpBody, limited, uncompressed } from '../bodies.ts';
 import { headerText, HttpError, type HttpHeaders } from '../messages.ts';
@@ -50,11 +50,21 @@ export class Reply {
     return uncompressed(this.raw(), this.headers);
   }
 
-  async bytes(maxSize: number): Promise<Buffer> {
-    const chunks: Uint8Array[] = [];
-    for await (const chunk of limited(this.stream(), maxSize, `The reply to ${this.label}`))
-      chunks.push(chunk);
-    return Buffer.concat(chunks);
+  /** What is wrong with a reply is no fault of the message's, but another try would bring the same. */
+  async read<T>(maxSize: number, decode: (bytes: Buffer) => T | Promise<T>): Promise<T> {
+    try {
+      const chunks: Uint8Array[] = [];
+      for await (const chunk of limited(this.stream(), maxSize, 'It')) chunks.push(chunk);
+      return await decode(Buffer.concat(chunks));
+    } catch (error) {
+      if (!(error instanceof Reject)) throw error;
+      const { label, status, headers } = this;
+      throw new HttpError(`The reply to ${label} cannot be read: ${error.message}`, {
+        status,
+        headers,
+        retryable: false,
+      });
+    }
   }
 
   /** Reads the first of it, which also keeps the connection of a short one alive. */

@@ -1,6 +1,5 @@
 import type { Context } from '../../../core/context.ts';
 import type { Answer, Output } from '../../../core/endpoint.ts';
-import { invalid, Reject } from '../../../core/errors.ts';
 import type { Exchange, Target } from '../../../core/exchange.ts';
 import type { Codecs, Content } from '../../../core/format.ts';
 import { HEADER } from '../../../core/headers.ts';
@@ -51,7 +50,9 @@ export class HttpTarget implements Target {
     const { status, contentType } = reply;
     const headers = { ...toMessageHeaders(reply.headers), [HEADER.httpStatus]: status };
     if (as === 'body') {
-      const body = await this.decode(reply);
+      const body = await reply.read(this.options.maxSize, (bytes) =>
+        decodeHttpBody(bytes, contentType, this.options.replyCodec),
+      );
       return { body, headers, contentType: body instanceof Uint8Array ? contentType : undefined };
     }
     // One that no step reads would keep its connection.
@@ -75,17 +76,6 @@ export class HttpTarget implements Target {
 
   close(): Promise<void> {
     return this.transport.close();
-  }
-
-  private async decode(reply: Reply): Promise<unknown> {
-    const bytes = await reply.bytes(this.options.maxSize);
-    try {
-      return await decodeHttpBody(bytes, reply.contentType, this.options.replyCodec);
-    } catch (cause) {
-      throw cause instanceof Reject
-        ? invalid(`The reply to ${reply.label} cannot be read: ${cause.message}`)
-        : cause;
-    }
   }
 
   private async call(output: Output, context: Context, as: ClientSettings['as']): Promise<Reply> {

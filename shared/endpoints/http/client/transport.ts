@@ -5,6 +5,7 @@ import { systemClock } from '../../../core/clock.ts';
 import { formatDuration } from '../../../core/duration.ts';
 import { codeOf, ConfigError, DroverError, messageOf, Timeout } from '../../../core/errors.ts';
 import type { Content } from '../../../core/format.ts';
+import { unlessAborted } from '../../../core/maybe-async.ts';
 import type { Share } from '../../../core/sharing.ts';
 import { isPlainObject } from '../../../core/values.ts';
 import { chunksOf } from '../../../formats/content.ts';
@@ -170,6 +171,7 @@ export class Transport {
         headersTimeout: timeout,
         bodyTimeout: longestPause ?? timeout,
       });
+      // The library hears of an abort only once the call has a connection.
       const response = await unlessAborted(request, control.signal);
       if (longestPause !== undefined) cancelTimer?.();
       response.body.once('close', end);
@@ -183,11 +185,3 @@ export class Transport {
 
 const worthRetrying = (message: string, { status, headers, body, retryAfter }: HttpError): HttpError =>
   new HttpError(message, { status, headers, body, retryAfter, retryable: true });
-
-/** The library hears of an abort only once the call has a connection. */
-function unlessAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    signal.addEventListener('abort', () => reject(signal.reason as Error));
-    work.then(resolve, reject);
-  });
-}

@@ -9,6 +9,7 @@ import { toContent } from '../../../formats/content.ts';
 import type { StateStore } from '../../../state/store.ts';
 import { Inlet } from '../../inlet.ts';
 import type { EndpointServices } from '../../scheme.ts';
+import { overLimit } from '../bodies.ts';
 import { Transport } from '../client/transport.ts';
 import { checkHeader } from '../messages.ts';
 import type { EventSettings } from './options.ts';
@@ -48,7 +49,10 @@ export class EventSource implements Source {
       ]),
     );
     const store = await services.store();
-    const decode = codec && ((data: unknown) => codec.decode(toContent(data)));
+    const decode = (data: unknown): unknown => {
+      if (data === null) throw overLimit('The event, whose data is not kept,', options.maxSize);
+      return codec ? codec.decode(toContent(data)) : data;
+    };
     const inlet = await Inlet.open({ ...options, decode, watched: true }, services);
     const transport = new Transport({ ...options, timeout: 30_000, connections: 65_535 }, services);
     return new EventSource(

@@ -1,4 +1,3 @@
-import { createParser, type EventSourceMessage } from 'eventsource-parser';
 import { sleepUnless } from '../../../core/clock.ts';
 import { ignore, messageOf, retryAfterOf } from '../../../core/errors.ts';
 import { HEADER } from '../../../core/headers.ts';
@@ -6,12 +5,12 @@ import { derivedId, freshId } from '../../../core/ids.ts';
 import type { Notes } from '../../../state/coordination.ts';
 import type { Arrival } from '../../inlet.ts';
 import type { EndpointServices } from '../../scheme.ts';
-import { overLimit } from '../bodies.ts';
 import type { Reply } from '../client/reply.ts';
 import type { Transport } from '../client/transport.ts';
 import { HttpError, type HttpHeaders } from '../messages.ts';
 import { shown } from '../url.ts';
 import type { EventSettings } from './options.ts';
+import { eventsIn, type ServerEvent } from './parse.ts';
 
 export interface Following {
   readonly options: EventSettings;
@@ -101,34 +100,20 @@ export class EventStream {
   }
 
   private async read(reply: Reply, signal: AbortSignal): Promise<void> {
-    const { maxSize } = this.setup.options;
-    const events: EventSourceMessage[] = [];
-    const parser = createParser({
-      onEvent: (event) => events.push(event),
-      onRetry: (pause) => (this.pause = Math.max(pause, 10)),
-    });
-    const decoder = new TextDecoder();
-    let [unfinished, tail] = [0, ''];
-    for await (const chunk of reply.stream()) {
-      const text = decoder.decode(chunk, { stream: true });
-      unfinished = /\n\r?\n|\r\r/.test(tail + text) ? 0 : unfinished + chunk.length;
-      tail = (tail + text).slice(-2);
-      if (unfinished > maxSize) throw overLimit('An event', maxSize);
-      parser.feed(text);
-      for (const event of events.splice(0)) {
-        signal.throwIfAborted();
-        await this.handle(event);
-        this.failures = 0;
-      }
+    const onRetry = (pause: number): void => void (this.pause = Math.max(pause, 10));
+    for await (const event of eventsIn(reply.stream(), this.setup.options.maxSize, onRetry)) {
+      signal.throwIfAborted();
+      await this.handle(event);
+      this.failures = 0;
     }
   }
 
-  private async handle({ id, event = 'message', data }: EventSourceMessage): Promise<void> {
+  private async handle({ id, event = 'message', data }: ServerEvent): Promise<void> {
     const { options, places } = this.setup;
     if (options.events?.includes(event) ?? true) {
       await this.setup.deliver({
         // Some servers give several events one id.
-        id: id ? derivedId(this.key, derivedId(id), derivedId(event), data) : freshId(),
+        id: id ? derivedId(this.key, derivedId(id), derivedId(event), data ?? '') : freshId(),
         body: data,
         headers: {
           [HEADER.source]: shown(this.url),

@@ -8,7 +8,10 @@ import { type Outgoing, Refusal } from './outgoing.ts';
 const digest = (text: string): Buffer => hash('sha256', text, 'buffer');
 
 /** Throws for a caller that may not. Returns the answer to a browser's preflight, and otherwise nothing. */
-export function admit({ request, response }: Visit, { cors, token }: ServingSettings): Outgoing | undefined {
+export function admit(
+  { request, incoming, response }: Visit,
+  { cors, token }: ServingSettings,
+): Outgoing | undefined {
   const { headers } = request;
   const origin = headerText(headers.origin);
   const allowed = cors?.includes('*')
@@ -37,5 +40,7 @@ export function admit({ request, response }: Visit, { cors, token }: ServingSett
   const given = /^Bearer +(.*)$/i.exec(headerText(headers.authorization))?.[1] ?? '';
   if (token !== undefined && !timingSafeEqual(digest(given), digest(token)))
     throw new Refusal(401, 'It needs a valid bearer token', { 'www-authenticate': 'Bearer' });
+  // It is this server's secret, which a gateway must not pass on.
+  if (token !== undefined) delete incoming.headers.authorization;
   return undefined;
 }

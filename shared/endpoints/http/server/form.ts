@@ -56,6 +56,22 @@ function parserFor({ incoming: { headers } }: Visit, maxParts: number): busboy.B
   }
 }
 
+/** Counts the parts as they pass, since the parser leaves out in silence one whose headers it cannot read. */
+async function* counting(chunks: AsyncIterable<Uint8Array>, { incoming }: Visit, sent: { parts: number }) {
+  const [, quoted, bare] =
+    /;\s*boundary=(?:"([^"]+)"|([^;\s]+))/i.exec(incoming.headers['content-type'] ?? '') ?? [];
+  const boundary = quoted ?? bare;
+  const delimiter = Buffer.from(`\r\n--${boundary ?? ''}\r\n`, 'latin1');
+  let tail = Buffer.from('\r\n');
+  for await (const chunk of chunks) {
+    const bytes = Buffer.concat([tail, chunk]);
+    for (let at = bytes.indexOf(delimiter); boundary && at >= 0; at = bytes.indexOf(delimiter, at + 1))
+      sent.parts++;
+    tail = bytes.subarray(1 - delimiter.length);
+    yield chunk;
+  }
+}
+
 /** Streams its files into the spool. It resolves only for a whole form, so a route never sees half an upload. */
 export async function readForm(
   visit: Visit,
@@ -65,6 +81,7 @@ export async function readForm(
   const parser = parserFor(visit, limits.maxParts);
   const fields: [name: string, text: string, type: string][] = [];
   const files: Upload[] = [];
+  const count = { parts: 0, read: 0 };
   let storing = Promise.resolve();
   let fault: Error | undefined;
   // Not at once: the parser goes on with its chunk after an event.
@@ -78,11 +95,13 @@ export async function readForm(
       fail(
         tooLarge(`The field ${JSON.stringify(name)} is over ${formatSize(LARGEST_FIELD)}. Send it as a file`),
       );
+    if (typeof text === 'string') count.read++;
     fields.push([name, text, mimeType]);
   });
   parser.on(
     'file',
     (field, stream, { filename: name = '', mimeType }: Partial<busboy.FileInfo> & { mimeType: string }) => {
+      count.read++;
       stream.on('error', ignore);
       storing = storing.then(async () => {
         const file = new Upload(field, name, mimeType, await spool.add(stream));
@@ -96,9 +115,13 @@ export async function readForm(
   );
 
   try {
-    await pipeline(plainBytes(visit, limits), parser);
+    await pipeline(counting(plainBytes(visit, limits), visit, count), parser);
     await storing;
     if (fault) throw fault;
+    if (count.read < count.parts)
+      throw invalid(
+        'A part of the form cannot be read. Check its Content-Disposition, the quotes around its names, and its charset',
+      );
   } catch (error) {
     await storing.catch(ignore);
     throw error instanceof DroverError ? error : invalid(`The form is broken: ${messageOf(error)}`);

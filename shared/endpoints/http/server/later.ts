@@ -6,7 +6,7 @@ import { HEADER, omitHeaders } from '../../../core/headers.ts';
 import { andThen } from '../../../core/maybe-async.ts';
 import { EMPTY } from '../../../core/message.ts';
 import { tryUnpack } from '../../../core/packing.ts';
-import { isPlainObject } from '../../../core/values.ts';
+import { isAsyncIterable, isPlainObject } from '../../../core/values.ts';
 import { DEFAULT_TIMEOUT, overlaid, type Work } from '../../../core/work.ts';
 import { chunksOf } from '../../../formats/content.ts';
 import { storeBody, storedChunks } from '../../../state/bodies.ts';
@@ -78,8 +78,16 @@ export async function laterPages(
     };
     const conversation = conversationOf(whole, () => undefined, serving);
     let context: Context | undefined;
-    const answer = async (output?: Output) =>
-      leave(work.id, 'result', await conversation.result(output, context));
+    let [result, told] = [undefined as Outgoing | undefined, false];
+    // It is shown only when all that the route caused is durable. A stream can be read only now.
+    const answer = async (output?: Output): Promise<void> => {
+      result = await conversation.result(output, context);
+      if (isAsyncIterable(result.content)) await leave(work.id, 'result', result);
+    };
+    const fail = async (error: unknown, reason: string): Promise<void> => {
+      await leave(work.id, 'failure', conversation.failure(error, reason, work.id));
+      told = true;
+    };
     return overlaid(work, {
       headers: omitHeaders(work.headers, ENGINES_OWN),
       properties: conversation.properties,
@@ -93,9 +101,18 @@ export async function laterPages(
         patient: true,
         answer,
         answerNothing: () => answer(),
-        answerError: (_, error, reason) =>
-          leave(work.id, 'failure', conversation.failure(error, reason, work.id)),
+        answerError: (_, error, reason) => fail(error, reason),
       },
+      async complete() {
+        if (result) await leave(work.id, 'result', result);
+        await work.complete();
+      },
+      bury: (failure, announce) =>
+        work.bury(failure, async () => {
+          await announce();
+          // A wire tap may fail after the route has given its result.
+          if (!told) await fail(undefined, '');
+        }),
     });
   }
   const queue = await services.failedInputs({ concurrency, timeout }, adapt);

@@ -5,8 +5,9 @@ import type { AddressInfo } from 'node:net';
 import { systemClock, within } from '../../../core/clock.ts';
 import { codeOf, ConfigError, ignore, messageOf } from '../../../core/errors.ts';
 import type { HttpRequest } from '../messages.ts';
-import { Refusal, refusalReply, write } from './outgoing.ts';
+import { Refusal, refusalReply } from './outgoing.ts';
 import type { PathPattern } from './paths.ts';
+import { write } from './write.ts';
 
 /** One request, with the means to read and answer it. */
 export interface Visit {
@@ -95,7 +96,7 @@ export class Listener {
       found = this.find(incoming);
     } catch (error) {
       const refusal = error instanceof Refusal ? error : new Refusal(400, 'The path is not valid');
-      return write(response, refusalReply(refusal)).catch(ignore);
+      return write(response, refusalReply(refusal), HEADERS_TIMEOUT).catch(ignore);
     }
     return found[0].serve({ request: found[1], incoming, response });
   }

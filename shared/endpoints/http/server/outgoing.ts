@@ -1,8 +1,5 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
-import { pipeline } from 'node:stream/promises';
 import { codeOf, DroverError, isInterruption, isRejection, Reject, Timeout } from '../../../core/errors.ts';
 import type { Content } from '../../../core/format.ts';
-import { chunksOf } from '../../../formats/content.ts';
 import { HttpError, type HttpHeaders } from '../messages.ts';
 
 export interface Outgoing {
@@ -24,8 +21,6 @@ export class Refusal extends DroverError {
   }
 }
 
-/** For how long the rest of a refused body is taken, so that its sender gets to read why. */
-const LINGER = 2000;
 const TRY_AGAIN = { 'retry-after': '1' };
 
 export const unavailable = (message = 'The service is not available now'): Refusal =>
@@ -54,38 +49,3 @@ export function asRefusal(error: unknown, reason: string): Refusal {
 /** `id` is the message's, which the log has too. */
 export const refusalReply = ({ status, message, headers }: Refusal, id?: string): Outgoing =>
   jsonReply(status, { error: message, id }, headers);
-
-/** It rejects if a stream fails, and then cuts the connection, so that half is not taken for the whole. */
-export async function write(
-  response: ServerResponse,
-  { status, headers, content }: Outgoing,
-  limit?: number,
-): Promise<void> {
-  if (response.headersSent) return;
-  linger(response.req, response);
-  const chunks = content && !(content instanceof Uint8Array) ? chunksOf(content) : undefined;
-  // A stream that fails at once can still get an error status.
-  const first = await chunks?.next();
-  response.statusCode = status;
-  response.setHeader('x-content-type-options', 'nosniff');
-  for (const [name, value] of Object.entries(headers))
-    if (value !== undefined)
-      response.setHeader(
-        name,
-        name === 'vary' ? [response.getHeader(name) ?? [], value].flat().join(', ') : value,
-      );
-  if (!chunks || !first || first.done) {
-    response.end(content instanceof Uint8Array ? content : undefined);
-    return;
-  }
-  response.write(first.value);
-  await pipeline(chunks, response, { signal: limit ? AbortSignal.timeout(limit) : undefined });
-}
-
-function linger(request: IncomingMessage, response: ServerResponse): void {
-  response.once('finish', () => {
-    if (request.complete) return;
-    request.removeAllListeners('readable').resume();
-    setTimeout(() => request.complete || request.socket.destroy(), LINGER).unref();
-  });
-}

@@ -1,5 +1,5 @@
 import { Bell } from '../../../core/clock.ts';
-import { codeOf, ConfigError, ignore, isRejection, messageOf } from '../../../core/errors.ts';
+import { ConfigError, ignore, isRejection, messageOf } from '../../../core/errors.ts';
 import { derivedId, freshId } from '../../../core/ids.ts';
 import type { Share } from '../../../core/sharing.ts';
 import { TaskGroup } from '../../../core/task-group.ts';
@@ -11,9 +11,10 @@ import { admit } from './access.ts';
 import { type Address, defaultHost } from './address.ts';
 import { Listener, type Visit } from './listener.ts';
 import type { ServingSettings } from './options.ts';
-import { asRefusal, type Outgoing, refusalReply, unavailable, write } from './outgoing.ts';
+import { asRefusal, type Outgoing, refusalReply, unavailable } from './outgoing.ts';
 import { PathPattern } from './paths.ts';
-import { type Conversation, RequestWork } from './work.ts';
+import { type Conversation, RequestWork, type Send } from './work.ts';
+import { write } from './write.ts';
 
 /** What is served at one path. */
 export interface Page {
@@ -56,6 +57,7 @@ export class HttpSource implements Source {
   private readonly stopping: Bell;
   private readonly paths: PathPattern[];
   private listener: Share<Listener> | undefined;
+  private admitted = 0;
   private unmounts: (() => void)[] = [];
 
   constructor(
@@ -102,21 +104,24 @@ export class HttpSource implements Source {
     const { stage, log, settings } = this.services;
     const { response } = visit;
     const id = idOf(visit, stage);
-    const send = (outgoing: Outgoing): Promise<void> => {
+    const send: Send = (outgoing, signal) => {
       if (!this.ready && !response.headersSent) response.setHeader('connection', 'close');
-      return write(response, outgoing, this.options.transferTimeout).catch((error: unknown) => {
-        // A caller that leaves is no failure of the route's.
-        if (codeOf(error) !== 'ERR_STREAM_PREMATURE_CLOSE') throw error;
-      });
+      return write(response, outgoing, this.options.transferTimeout, signal);
     };
     try {
       const preflight = admit(visit, this.options);
+      if (preflight) {
+        await send(preflight);
+        return;
+      }
       if (!this.ready) throw unavailable();
-      if (this.visits.size >= this.concurrency) throw unavailable('It has too many requests now');
-      await send(
-        preflight ??
-          (await page.answer(visit, id, (conversation) => this.run(id, conversation, intake, send))),
-      );
+      if (this.admitted >= this.concurrency) throw unavailable('It has too many requests now');
+      this.admitted++;
+      try {
+        await send(await page.answer(visit, id, (conversation) => this.run(id, conversation, intake, send)));
+      } finally {
+        this.admitted--;
+      }
     } catch (error) {
       const reason = messageOf(error, (text) => settings.mask(text));
       log[isRejection(error) ? 'debug' : 'warn']({ messageId: id }, `Turned a request away: ${reason}`);
@@ -125,12 +130,7 @@ export class HttpSource implements Source {
   }
 
   /** A route that states a retry policy is run again while its caller waits. */
-  private async run(
-    id: string,
-    conversation: Conversation,
-    intake: Intake,
-    send: (outgoing: Outgoing) => Promise<void>,
-  ) {
+  private async run(id: string, conversation: Conversation, intake: Intake, send: Send) {
     const work = new RequestWork(id, this.timeout, conversation, send);
     for (;;) {
       await intake.run(work);

@@ -18,6 +18,8 @@ export interface Conversation {
   failure(error: unknown, reason: string, id: string): Outgoing;
 }
 
+export type Send = (outgoing: Outgoing, signal?: AbortSignal) => Promise<void>;
+
 /** Nothing delivers a request again, so its caller hears of a success only when all that it caused is durable. */
 export class RequestWork implements Work {
   readonly kind = 'message';
@@ -42,13 +44,14 @@ export class RequestWork implements Work {
     readonly id: string,
     readonly timeout: number,
     private readonly conversation: Conversation,
-    stream: (outgoing: Outgoing) => Promise<void>,
+    stream: Send,
   ) {
     ({ headers: this.headers, properties: this.properties, contentType: this.contentType } = conversation);
     this.outcome = this.refusal(unavailable());
     const answer = async (output?: Output): Promise<void> => {
       const outgoing = (this.outcome = await conversation.result(output, this.context));
-      if (outgoing.content && !(outgoing.content instanceof Uint8Array)) await stream(outgoing);
+      if (outgoing.content && !(outgoing.content instanceof Uint8Array))
+        await stream(outgoing, this.context?.signal);
     };
     this.caller = {
       answer,

@@ -23,6 +23,8 @@ export interface CodecScope {
 /** Both directions throw `Reject` for a value that does not fit. */
 export interface Codec<In = unknown, Out = unknown> {
   readonly contentType: string;
+  /** What it writes is lines, though its content type does not say so. */
+  readonly writesLines?: boolean;
   readonly encode: (value: In, scope?: CodecScope) => MaybePromise<Content>;
   readonly decode: (content: Content, scope?: CodecScope) => MaybePromise<Out>;
 }

@@ -11,6 +11,7 @@ export interface Participant {
 export class Transaction {
   private joined: { readonly server: unknown; readonly participant: Promise<Participant> } | undefined;
   private ended = false;
+  private readonly afterwards: (() => Promise<void>)[] = [];
 
   join<Own extends Participant>(server: unknown, begin: () => Promise<Own>): Promise<Own> {
     if (this.ended) throw new DroverError('DROVER_TRANSACTION_ENDED', 'Its transaction has ended');
@@ -25,6 +26,12 @@ export class Transaction {
   async commit(): Promise<void> {
     this.ended = true;
     await (await this.joined?.participant)?.commit();
+    for (const effect of this.afterwards) await effect();
+  }
+
+  /** For a record of work that is done only if the transaction is. */
+  afterCommit(effect: () => Promise<void>): void {
+    this.afterwards.push(effect);
   }
 
   async rollBack(): Promise<void> {

@@ -3,6 +3,7 @@ import { Unavailable } from '../core/errors.ts';
 import { andThen } from '../core/maybe-async.ts';
 import { EMPTY, type Message } from '../core/message.ts';
 import { durationOption, numberOption } from '../core/options.ts';
+import { Semaphore } from '../core/semaphore.ts';
 import { SideWork } from '../core/side-work.ts';
 import { TaskGroup } from '../core/task-group.ts';
 import { DEFAULT_TIMEOUT, type Intake, overlaid, type SideQueue, type Work } from '../core/work.ts';
@@ -26,6 +27,13 @@ interface InletSetup {
   readonly decode?: (body: unknown, work: Work) => unknown;
   /** Notes each message while it runs, if there is a store, so that one which kills its process is known next time. */
   readonly watched?: boolean;
+}
+
+interface History {
+  /** Its source says that it has been delivered before. */
+  readonly suspect?: boolean;
+  /** What it is noted under, where its id may change. It then keeps the id that it had first. */
+  readonly key?: string;
 }
 
 const NOTED_FOR = 86_400_000;
@@ -55,6 +63,7 @@ export class Inlet {
   private closed = false;
 
   private constructor(
+    private readonly slots: Semaphore,
     private readonly timeout: number,
     private readonly queue: SideQueue,
     private readonly adapt: (work: Work) => Work,
@@ -74,15 +83,21 @@ export class Inlet {
         : work;
     const queue = await services.failedInputs({ concurrency, timeout }, adapt);
     const store = watched && services.sharesState ? await services.store() : undefined;
-    return new Inlet(timeout, queue, adapt, store?.notes(`${services.stage}/running`));
+    return new Inlet(
+      new Semaphore(concurrency),
+      timeout,
+      queue,
+      adapt,
+      store?.notes(`${services.stage}/running`),
+    );
   }
 
   /**
    * Resolves once the message may be acknowledged: the route has ended, or the broker has it for a retry or as a dead
-   * letter. A `suspect` may have killed a process, so it goes by way of the broker, which counts that.
+   * letter. One that may have killed a process goes by way of the broker, which counts that.
    */
-  deliver(intake: Intake, arrival: Arrival, suspect = false): Promise<void> {
-    const delivery = this.run(intake, { ...arrival, properties: EMPTY }, suspect);
+  deliver(intake: Intake, arrival: Arrival, history: History = {}): Promise<void> {
+    const delivery = this.run(intake, { ...arrival, properties: EMPTY }, history);
     this.tasks.add(Promise.allSettled([delivery]));
     return delivery;
   }
@@ -93,17 +108,30 @@ export class Inlet {
     await this.tasks.join();
   }
 
-  private async run(intake: Intake, message: Message, suspect: boolean): Promise<void> {
-    const { running, timeout } = this;
-    const { id } = message;
-    if (this.closed) throw new Unavailable('The stage could not settle the message');
-    const work = new DeliveredWork('message', message, this.queue, { live: true, timeout });
-    if (suspect || (running && (await running.read(id)) !== undefined)) await work.postpone(0, 1);
-    else {
-      if (running) await running.write(id, '', NOTED_FOR);
-      await intake.run(this.adapt(work));
+  /** It is noted only once it has a slot, or all that waited behind a crash would be suspects. */
+  private async run(
+    intake: Intake,
+    given: Message,
+    { suspect = false, key = given.id }: History,
+  ): Promise<void> {
+    const { running, timeout, slots } = this;
+    if (this.closed) throw unsettled();
+    await slots.acquire();
+    try {
+      const firstId = await running?.read(key);
+      const message = firstId === undefined ? given : { ...given, id: firstId };
+      const work = new DeliveredWork('message', message, this.queue, { live: true, timeout });
+      if (suspect || firstId !== undefined) await work.postpone(0, 1);
+      else {
+        await running?.write(key, message.id, NOTED_FOR);
+        await intake.run(this.adapt(work));
+      }
+      await running?.remove(key);
+      if (!work.settled) throw unsettled();
+    } finally {
+      slots.release();
     }
-    await running?.remove(id);
-    if (!work.settled) throw new Unavailable('The stage could not settle the message');
   }
 }
+
+const unsettled = (): Unavailable => new Unavailable('The stage could not settle the message');

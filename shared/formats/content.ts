@@ -2,6 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { invalid, Reject } from '../core/errors.ts';
 import type { Content } from '../core/format.ts';
 import type { MaybePromise } from '../core/maybe-async.ts';
+import { unread } from '../core/streams.ts';
 import { asBuffer, isAsyncIterable, kindOf } from '../core/values.ts';
 
 /** The most that a stream may hold when it has to be in memory at once. */
@@ -14,7 +15,7 @@ export function toContent(body: unknown): Content {
 }
 
 export async function* chunksOf(content: Content | AsyncIterable<unknown>): AsyncGenerator<Uint8Array> {
-  for await (const chunk of content instanceof Uint8Array ? [content] : content) {
+  for await (const chunk of content instanceof Uint8Array ? [content] : unread(content)) {
     if (chunk instanceof Uint8Array) yield chunk;
     else if (typeof chunk === 'string') yield Buffer.from(chunk);
     else

@@ -4,11 +4,12 @@ import type { z } from 'zod';
 import { codeOf, ignore, invalid, messageOf } from '../core/errors.ts';
 import type { Content, Format } from '../core/format.ts';
 import { parseOptions } from '../core/options.ts';
+import { repeatable } from '../core/streams.ts';
 import { chunksOf, toContent } from './content.ts';
 import { checkExpansion, type ExpansionLimits, expansionOptions } from './expansion.ts';
 
 /** A failure on either side ends the result with that error. */
-export const through = (chunks: AsyncIterable<Uint8Array>, transform: Transform): AsyncIterable<Uint8Array> =>
+const through = (chunks: AsyncIterable<Uint8Array>, transform: Transform): AsyncIterable<Uint8Array> =>
   pipeline(chunks, transform, ignore);
 
 /** `name` says what the bytes should be. */
@@ -49,13 +50,9 @@ export function gzip(
         contentType: 'application/gzip',
         encode(body) {
           const content = toContent(body);
-          return {
-            [Symbol.asyncIterator]: () => through(chunksOf(content), createGzip())[Symbol.asyncIterator](),
-          };
+          return repeatable(() => through(chunksOf(content), createGzip()));
         },
-        decode: (content) => ({
-          [Symbol.asyncIterator]: () => unpacked(content, 'gzip', createGunzip, limits),
-        }),
+        decode: (content) => repeatable(() => unpacked(content, 'gzip', createGunzip, limits)),
       };
     },
   };

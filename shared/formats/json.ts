@@ -86,14 +86,16 @@ export const jsonOptions = z.object({
 
 export type JsonOptions = z.input<typeof jsonOptions>;
 
-const STRING_OR_LONG_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?\d{16,}(?![\d.eE])/g;
+const STRING_OR_LONG_NUMBER =
+  /"[^"\\]*(?:\\.[^"\\]*)*"|(?<![\d.eE+-])-?(?:\d{16,}(?:\.0+)?|[\d.]+[eE]\+?\d{3,})(?![\d.eE])/g;
 
 /** As `parseJson`, but no whole number changes its value unasked. */
 export function parseExactly(text: string, largeNumbers: JsonOptions['largeNumbers']): unknown {
   const value = parseJson(text, true);
-  if (largeNumbers === 'round' || !/\d{16}/.test(text)) return value;
+  if (largeNumbers === 'round' || !/\d{16}|\d[eE]\+?\d{3}/.test(text)) return value;
   const quoted = text.replace(STRING_OR_LONG_NUMBER, (token, at: number) => {
-    if (token.startsWith('"') || Number.isSafeInteger(Number(token))) return token;
+    const fits = /e/i.test(token) ? Number.isFinite : Number.isSafeInteger;
+    if (token.startsWith('"') || fits(Number(token))) return token;
     if (largeNumbers) return `"${token}"`;
     throw invalid(
       `A whole number${/[\r\n]/.test(text) ? ` on line ${lineOf(text, at)}` : ''} is too large to be read exactly. Set largeNumbers to 'text' or 'round'`,

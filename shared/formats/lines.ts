@@ -1,8 +1,9 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
 import { invalid, Reject, tooLarge } from '../core/errors.ts';
-import type { Format } from '../core/format.ts';
+import type { Content, Format } from '../core/format.ts';
 import { formatSize, parseOptions, sizeOption } from '../core/options.ts';
+import { repeatable, unread } from '../core/streams.ts';
 import { isSequence, kindOf } from '../core/values.ts';
 import { charsetOption, encodeTextStream } from './charsets.ts';
 import { inBlocks } from './content.ts';
@@ -41,9 +42,9 @@ export async function* linesIn(pieces: AsyncIterable<string>, maxLine: number): 
 
 function writeLines(items: unknown, lineFor: (item: unknown) => string, charset: string | undefined) {
   async function* all(): AsyncGenerator<string> {
-    for await (const item of isSequence(items) ? items : [items]) yield `${lineFor(item)}\n`;
+    for await (const item of isSequence(items) ? unread(items) : [items]) yield `${lineFor(item)}\n`;
   }
-  return encodeTextStream(inBlocks(all()), charset);
+  return repeatable(() => encodeTextStream(inBlocks(all()), charset));
 }
 
 function asLine(item: unknown): string {
@@ -63,8 +64,9 @@ export function lines(
       const { charset, maxLine } = parseOptions(linesOptions, options, 'lines', settings);
       return {
         contentType: `text/plain; charset=${charset ?? 'utf-8'}`,
+        writesLines: true,
         encode: (items) => writeLines(items, asLine, charset),
-        decode: (content) => linesIn(decodeSavedStream(content, charset), maxLine),
+        decode: (content) => repeatable(() => linesIn(decodeSavedStream(content, charset), maxLine)),
       };
     },
   };
@@ -96,16 +98,17 @@ export function ndjson(
           throw cause instanceof Reject ? invalid(`Line ${number}: ${cause.message}`) : cause;
         }
       }
+      async function* valuesIn(content: Content): AsyncGenerator {
+        let number = 0;
+        for await (const line of linesIn(decodeSavedStream(content, charset), maxLine)) {
+          number++;
+          if (line.trim() !== '') yield await valueOf(line, number);
+        }
+      }
       return {
         contentType: 'application/x-ndjson',
         encode: (items) => writeLines(items, stringifyJson, charset),
-        async *decode(content) {
-          let number = 0;
-          for await (const line of linesIn(decodeSavedStream(content, charset), maxLine)) {
-            number++;
-            if (line.trim() !== '') yield await valueOf(line, number);
-          }
-        },
+        decode: (content) => repeatable(() => valuesIn(content)),
       };
     },
   };

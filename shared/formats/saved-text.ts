@@ -14,14 +14,14 @@ const LONGEST_HELD = 65_536;
 const OTHER_CODE_PAGE = new RegExp(
   [
     // Another alphabet; a piece of UTF-8; a byte that has no character.
-    /[\xa1-\xff]{4}|(?<![a-zA-Z\x80-\xff])[\xc0-\xff]{3}(?![a-zA-Z])/,
+    /(?![ÄÖÜäöüß]{3})(?:[\xa1-\xff]{4}|(?<![a-zA-Z\x80-\xff])[\xc0-\xff]{3}(?![a-zA-Z]))/,
     /[\xc2\xc3][\x80-\xbf]|[\xc4\xc5][\x80-\x90\xa1-\xaa\xbc-\xbf]|\xe2[\x80-\xbf]{2}|\xef\xbb\xbf/,
     /[\x81\x8d\x8f\x90\x9d]/,
     // Two characters of Shift JIS.
-    /([\x82\x83\x88-\x9f][\x40-\x7e\x80-\xfc]){2}/,
+    /([\x82\x83\x88-\x90\x98][\x40-\x7e\x80-\xfc]){2}/,
     // A sign or a capital inside a word, as the letters of DOS, the Mac and Central Europe would be read.
     /[a-zA-Z][\x80\x82-\x84\x86-\x89\x8b\x94\x98\x9b\xa1-\xa8\xac\xaf\xb1\xb3\xb6\xb9\xbc-\xbf][a-z]/,
-    /[a-z][\x8a\x8c\x8e\x9f][a-z]|[a-z]{3}[\x82\x88\x8e\x9f]/,
+    /[a-zA-Z][\x8a\x8c\x8e\x9f][a-z]|[a-z]{3}[\x82\x88\x8e\x9f]/,
   ]
     .map(({ source }) => source)
     .join('|'),

@@ -39,6 +39,8 @@ export const retryInPlace: Pattern<'retryInPlace'> = async (step, next, tools) =
         // A longer wait is left to the route's own policy, whose waits hold no slot.
         const hopeless =
           isRejection(error) || error instanceof Unavailable || asked > longest || !exchange.live;
+        // What the failed try has written would be committed too.
+        if (exchange.transaction) throw error;
         if (hopeless || attempt >= attempts || (when && !when(error, exchange.message))) throw error;
         exchange.context.log.debug({ step: exchange.step, attempt }, `Trying again: ${messageOf(error)}`);
       }

@@ -74,6 +74,22 @@ describe('reading MQTT', () => {
     expect(sorted(read)).toEqual(range(30));
   });
 
+  it('keeps the order through a restart, with a concurrency of 1', async () => {
+    const { rig, reader, publish } = await setUp();
+    const [read, held] = [[] as number[], latch()];
+    const start = () =>
+      rig.start([reader({ concurrency: 1 }).tap(({ body }) => (read.push(body), held.opened))]);
+    const first = await start();
+    await publish(range(20));
+    await until(() => read.length > 0);
+    const stopping = first.stop();
+    held.open();
+    await stopping;
+    await start();
+    await until(() => read.length >= 20);
+    expect(read).toEqual(range(20));
+  });
+
   it('is unready while the broker is away, and then misses nothing', async () => {
     const [{ rig, reader, publish }, proxy] = [await setUp(), await startProxy(url)];
     const out = await rig.listen('out');
@@ -94,7 +110,7 @@ describe('reading MQTT', () => {
     await until(() => worker.ready);
   });
 
-  it('runs once for each pattern that fits, takes no drover_ header, and drops a pattern that the route has lost', async () => {
+  it('runs once for each pattern that fits, takes no drover_ header, and keeps what waited for a pattern that the route has lost', async () => {
     const { rig, topic, device } = await setUp();
     const out = await rig.listen('out');
     const reading = (patterns: any) =>
@@ -112,6 +128,7 @@ describe('reading MQTT', () => {
     expect(Object.keys(both[0].headers).sort()).toEqual(['drover_mqtt_pattern', 'drover_mqtt_topic', 'unit']);
 
     await first.stop();
+    await device.publishAsync(`${topic}/x/y`, 'waited', { qos: 1 });
     await reading({ [`${topic}/+`]: json() });
     for (const [where, body] of [
       ['a/b', '2'],
@@ -120,6 +137,7 @@ describe('reading MQTT', () => {
     ])
       await device.publishAsync(`${topic}/${where}`, body!, { qos: 1 });
     expect((await out.take(4)).slice(2).map(({ body }) => body)).toEqual([3, 4]);
+    expect(await (await rig.listen('read.dead')).take(1)).toMatchObject([{ body: Buffer.from('waited') }]);
   });
 
   it('has one reader at a time when it is not shared, which gets what is retained', async () => {
@@ -134,7 +152,7 @@ describe('reading MQTT', () => {
     await replicas[0]?.stop();
     await publish([2]);
     await until(() => taken[1]?.includes(2));
-    expect([taken[0], taken[1]?.includes(1)]).toEqual([[7, 1], false]);
+    expect(taken).toEqual([[7, 1], [2]]);
   });
 });
 

@@ -1,11 +1,13 @@
 // Sources that lean on the store, with replicas on real Redis.
 import { writeFileSync } from 'node:fs';
-import { file, route } from 'drover';
+import { file, route, sql } from 'drover';
 import { expect, it } from 'vitest';
 import { folderWith } from '../../examples/helpers.ts';
+import { databaseWith } from '../../examples/with-servers/database.ts';
 import { systemClock } from '../../shared/core/clock.ts';
 import { chooseServers } from '../../shared/fleet/servers.ts';
 import { hang, range } from '../support/basics.ts';
+import { startProxy } from '../support/proxy.ts';
 import { createRig } from '../support/rig.ts';
 import { until } from '../support/until.ts';
 
@@ -36,6 +38,28 @@ it('each file that is left is read by one replica, and by none after a restart',
   await until(() => read.includes('last'));
   await last.stop();
   expect(read.sort()).toEqual([...names, 'last'].sort());
+});
+
+it('a row that its route had changed keeps its id when its reader never comes back', async () => {
+  const [rig, { url, rows }, ids] = [
+    await newRig(),
+    await databaseWith('create table t (id int, tries int); insert into t values (1, 0)'),
+    [] as string[],
+  ];
+  const proxy = await startProxy(url);
+  const polling = (at: string) =>
+    route('poll')
+      .from(sql('select * from t', { url: at, done: 'delete from t', poll: 10 }))
+      .to(sql('update t set tries = tries + 1', { url }))
+      .tap(({ id }) => ids.push(id));
+  const lost = await rig.start([polling(proxy.url).tap(hang)]);
+  await until(() => ids.length === 1);
+  await lost.connections.close();
+  proxy.goDown();
+
+  await rig.start([polling(url)]);
+  await until(async () => ids.length === 2 && (await rows('select * from t')).length === 0);
+  expect(ids[1]).toBe(ids[0]);
 });
 
 it('a file whose reader never came back is run from the broker, which counts crashes', async () => {

@@ -60,6 +60,53 @@ describe('a statement', () => {
     });
   });
 
+  it('rounds no whole number in JSON', async () => {
+    expect(await (await setUp()).run("select '[9007199254740993]'::jsonb a", {})).toEqual([
+      { a: ['9007199254740993'] },
+    ]);
+  });
+
+  it('is cancelled when its step is given up', async () => {
+    const [{ url, rows }, rig] = [await setUp(), await createRig(memoryServers(systemClock))];
+    const running = async () =>
+      (
+        await rows(
+          "select 1 from pg_stat_activity where query = 'select pg_sleep(1000)' and state = 'active'",
+        )
+      ).length;
+    const worker = await rig.start([
+      route('r')
+        .from('queue:in')
+        .to(sql('select pg_sleep(1000)', { url, statementTimeout: '1h' })),
+    ]);
+    await rig.send('in', 1);
+    await until(running);
+    await worker.stop(0);
+    await until(async () => (await running()) === 0);
+  });
+
+  it('fails for good, and not as an outage, if a stream writes or waits for itself', async () => {
+    const { url } = await setUp();
+    const stream = (text: string) => sql(text, { url, as: 'stream', connections: 1, statementTimeout: 300 });
+    const t = await started([
+      steps()
+        .request(stream('select * from t for update'))
+        .map(({ body }) => collect(body)),
+      route('nested')
+        .from('direct:nested')
+        .request(stream('select generate_series(1, 2)'))
+        .split(
+          ({ body }) => body,
+          (b) => b.request(stream('select 1')).map(({ body }) => collect(body)),
+        ),
+    ]);
+    await expect(t.send('direct:call', {})).rejects.toMatchObject({ name: 'Reject' });
+    await expect(t.send('direct:nested', {})).rejects.toMatchObject({
+      name: 'Timeout',
+      message: expect.stringContaining('Raise connections'),
+    });
+  });
+
   it('takes a list of any length', async () => {
     const { run } = await setUp(`${TABLE}; insert into t values (1), (2), (3)`);
     const found = async (test: string, list: unknown) =>
@@ -213,6 +260,50 @@ describe('a transaction', () => {
     expect(await ids()).toEqual([]);
   });
 
+  it('commits nothing of a batch that failed half way, of a try that failed, or of a split that it cannot cover', async () => {
+    const { url, ids } = await setUp();
+    const insert = (options = {}) => sql('insert into t values (${body.id})', { url, ...options });
+    const within = (name: string, block: any) => route(name).from(`direct:${name}`).transaction(block);
+    const t = await started([
+      within('batch', (b: any) =>
+        b.try(
+          (x: any) => x.to(insert({ batch: true })),
+          (c: any) => c.catch(Error, (x: any) => x),
+        ),
+      ),
+      within('again', (b: any) =>
+        b.retryInPlace((x: any) => x.to(insert()).tap(failing(new Error('Once'), 1)), { delay: 0 }),
+      ),
+      within('split', (b: any) => b.to('direct:parts')),
+      route('parts')
+        .from<any>('direct:parts')
+        .split(({ body }) => body)
+        .to(insert()),
+    ]);
+    await expect(t.send('direct:batch', [{ id: 1 }, {}])).rejects.toThrow('rolled back');
+    await expect(t.send('direct:again', { id: 2 })).rejects.toThrow('Once');
+    await expect(t.send('direct:split', [{ id: 3 }])).rejects.toThrow('Give the split a block');
+    expect(await ids()).toEqual([]);
+  });
+
+  it("counts an idempotent block's key as done only when it is committed", async () => {
+    const { url, ids } = await setUp();
+    const t = await started([
+      route('r')
+        .from('queue:in')
+        .transaction((b) =>
+          b
+            .idempotent({}, (once) => once.to(sql('insert into t values (1)', { url })))
+            .tap(failing(new Error('Inside'), 1)),
+        )
+        .tap(failing(new Error('After'), 1))
+        .to('queue:out'),
+    ]);
+    await t.feed('queue:in', {});
+    await t.clock.advance('10s');
+    expect([await ids(), await t.bodies('queue:out')]).toEqual([[1], [{}]]);
+  });
+
   it('is undone when it hangs or loses its connection, and the message runs again', async () => {
     const { url: direct, ids } = await setUp();
     const [proxy, rig] = [await startProxy(direct), await createRig(memoryServers(systemClock))];
@@ -283,6 +374,24 @@ describe('a polled query', () => {
     expect((await out.take(19)).map(({ body }) => body.id)).toEqual(range(19).map((n) => n + 2));
     expect(await dead.take(1)).toMatchObject([{ body: { id: 1 } }]);
     await until(async () => (await ids('not done')).length === 0);
+  });
+
+  it("passes over a row that 'done' cannot take out, and says so", async () => {
+    const { url, ids } = await setUp(
+      `${TABLE}; insert into t select generate_series(1, 9); create table kept (id int references t); insert into kept values (2)`,
+    );
+    const [rig, runs] = [await createRig(memoryServers(systemClock)), [] as number[]];
+    await rig.start([
+      polling(url, { done: 'delete from t where id = ${body.id} and id <> 3', maxRows: 2 }).tap(({ body }) =>
+        runs.push(body.id),
+      ),
+    ]);
+    await until(async () => (await ids()).length === 2);
+    expect([await ids(), runs.sort()]).toEqual([[2, 3], range(9).map((n) => n + 1)]);
+    expect(rig.logs.filter(({ level }) => level === 'error').map(({ msg }) => msg)).toEqual([
+      expect.stringMatching(/left the row 2 .*violates foreign key/),
+      "'done' has left the row 3 in the query's result, so it runs again in 5m",
+    ]);
   });
 
   it('leaves a row until its route has ended, repeats it with the same id after a break, and heals', async () => {

@@ -53,6 +53,27 @@ describe('reading CSV', () => {
     ]);
   });
 
+  it('takes a semicolon or a tab before a comma that fits as well', async () => {
+    expect(await read('Artikel;Preis, EUR\nApfel;1,50\n')).toEqual([
+      { Artikel: 'Apfel', 'Preis, EUR': '1,50' },
+    ]);
+    expect(await read('Name, first\tCity\nDoe, J\tRome\n')).toEqual([
+      { 'Name, first': 'Doe, J', City: 'Rome' },
+    ]);
+    expect(await read('id,tags\n1,a;b\n2,c;d\n')).toEqual([
+      { id: '1', tags: 'a;b' },
+      { id: '2', tags: 'c;d' },
+    ]);
+  });
+
+  it('takes its columns by their order when there is no header', async () => {
+    expect(await read('1;Ann\n2;Bob', { header: false, columns: ['id', 'name'] })).toEqual([
+      { id: '1', name: 'Ann' },
+      { id: '2', name: 'Bob' },
+    ]);
+    await expect(read('1,Ann', { header: false })).rejects.toThrow('State them');
+  });
+
   it('keeps a column named __proto__ as data', async () => {
     expect((await read('__proto__\nx\n')).map(Object.entries)).toEqual([[['__proto__', 'x']]]);
   });
@@ -64,6 +85,7 @@ describe('reading CSV', () => {
     ['Line 3 has 3 fields, but the header has 2', 'a,b\n1,2\n1,2,3\n'],
     ['Line 3 opens a quote that is never closed', 'a,b\n1,2\n"3,4\n5,6\n'],
     ['Line 3 is not valid UTF-8', Buffer.concat([Buffer.from('a,b\nä,1\n'), Buffer.from('ä,2\n', 'latin1')])],
+    ['Line 2 opens a quote that is never closed', 'a,b\n"Big,1\nAnn,2\n"Bob",3\n'],
     ['This is a workbook', 'PK\x03\x04\0\0'],
     ['holds NUL bytes', 'a,bc\0\0,1\n'],
   ])('rejects a file with: %s', async (message, content) => {
@@ -88,6 +110,16 @@ describe('a title above a header whose names are not known', () => {
     expect(await read('Who,,What,\na,b,c,d\n1,2,3,4\n')).toEqual([{ a: '1', b: '2', c: '3', d: '4' }]);
   });
 
+  it('is passed over above years, and above a bank statement', async () => {
+    expect(await read('Sales,,\n,,\nRegion,2023,2024\nNorth,1,2\n')).toEqual([
+      { Region: 'North', 2023: '1', 2024: '2' },
+    ]);
+    expect(await read('Konto;DE1;EUR;\n;;;\na;b;c;d\n1;2;3;4\n')).toEqual([
+      { a: '1', b: '2', c: '3', d: '4' },
+    ]);
+    await expect(read('a,b,\n1,2,3\n')).rejects.toThrow('Line 2 has a value in column 3, which has no name');
+  });
+
   it('is asked about where it may be the header', async () => {
     const content = 'Name\nSmith, John\nDoe, Jane\n';
     await expect(read(content, { delimiter: ',' })).rejects.toThrow(
@@ -98,8 +130,14 @@ describe('a title above a header whose names are not known', () => {
   });
 
   it('is not seen in a header with an unnamed column, or in decimal commas', async () => {
-    expect(await read(',a\nx,y\nz,1\n', { headerLine: 1 })).toEqual([{ a: 'y' }, { a: '1' }]);
-    expect(await read(',a\n0,y\n1,z\n')).toEqual([{ a: 'y' }, { a: 'z' }]);
+    expect(await read(',a\nx,y\nz,1\n', { headerLine: 1 })).toEqual([
+      { '': 'x', a: 'y' },
+      { '': 'z', a: '1' },
+    ]);
+    expect(await read(',a\n0,y\n1,z\n')).toEqual([
+      { '': '0', a: 'y' },
+      { '': '1', a: 'z' },
+    ]);
     expect(await read('a;b\n1,5;2,5\n3,5;4,5\n')).toEqual([
       { a: '1,5', b: '2,5' },
       { a: '3,5', b: '4,5' },
@@ -160,6 +198,18 @@ describe('writing CSV', () => {
       Buffer.from('a;b;c\n1,5;2,50;3.5 \x80\n', 'latin1'),
     );
     expect(await write([{ a: 'ä' }], { bom: true })).toBe('\ufeffa\nä\n');
+  });
+
+  it('loses no row that is empty, and no number to an apostrophe', async () => {
+    expect(await read(await write([{ a: 'x' }, { a: '' }, { a: null }]))).toEqual([
+      { a: 'x' },
+      { a: '' },
+      { a: '' },
+    ]);
+    expect(await write([{ a: '-12,50' }], { numbers: ['a'], delimiter: ';' })).toBe('a\n-12,50\n');
+    await expect(write([{ Name: 'x' }], { columns: ['name'] })).rejects.toThrow(
+      "A row has none of the CSV's columns",
+    );
   });
 
   it('drops no column in silence', async () => {

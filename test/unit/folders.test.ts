@@ -8,7 +8,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { browseFolder, file, json, Reject, route } from 'drover';
+import { browseFolder, csv, file, json, lines, Reject, route, zip } from 'drover';
 import { describe, expect, it } from 'vitest';
 import { filesIn, folderWith } from '../../examples/helpers.ts';
 import { systemClock } from '../../shared/core/clock.ts';
@@ -85,6 +85,15 @@ describe('choosing files', () => {
     await t.clock.advance('3s');
     expect(taken).toEqual(expected);
     expect(filesIn(folder).join()).not.toContain(marker);
+  });
+
+  it('lets a file settle that is newer than its marker, and says that a name is not UTF-8', async () => {
+    const folder = empty('ready', 'old', 'new');
+    for (const name of ['old', 'ready']) utimesSync(join(folder, name), 1, 1);
+    writeFileSync(Buffer.from(`${folder}/M\xfcller`, 'latin1'), '');
+    const { t, taken } = await reading(folder, { doneFile: 'ready', after: 'leave', settle: '1m' });
+    expect(taken).toEqual(['old']);
+    expect(t.logs.filter(({ msg }) => String(msg).includes('its name is not UTF-8'))).toHaveLength(1);
   });
 
   it('makes batches of a poll, which are retried whole', async () => {
@@ -186,6 +195,22 @@ describe('writing beside a file that exists', () => {
     expect(readFileSync(join(folder, 'out'), 'utf8')).toBe(expected);
   });
 
+  it('goes on from its last line, with one header and one byte-order mark', async () => {
+    const [folder, t] = [folderWith({ 'a.csv': '\ufeffn,v\r\n0,7', 'a.txt': 'old' }), await started([])];
+    const rows = file(folder, { name: 'a.csv', ifExists: 'append', format: csv({ bom: true }) });
+    for (const n of [1, 2]) await t.send(rows, [{ n, v: 'x' }]);
+    await t.send(file(folder, { name: 'a.txt', ifExists: 'append', format: lines() }), 'old');
+    expect(['a.csv', 'a.txt'].map((name) => readFileSync(join(folder, name), 'utf8'))).toEqual([
+      '\ufeffn,v\r\n0,7\n1,x\n2,x\n',
+      'old\nold\n',
+    ]);
+  });
+
+  it('takes the next number, however many there are', async () => {
+    const [folder, t] = [empty('a', ...range(36).map((n) => `a-${n + 2}`)), await started([])];
+    expect(await t.request(file(folder, { name: 'a' }), 'x')).toMatchObject({ name: 'a-38' });
+  });
+
   it('follows no link out of the folder', async () => {
     const [folder, outside] = [folderWith(), empty('secret')];
     symlinkSync(outside, join(folder, 'way'));
@@ -202,5 +227,37 @@ describe('writing beside a file that exists', () => {
       ['secret'],
       'secret',
     ]);
+  });
+});
+
+describe('a stream that is sent twice', () => {
+  it('is whole both times if it comes from a file, and rejected if it cannot begin again', async () => {
+    const [inbox, out] = [folderWith({ a: 'n\n1\n' }), folderWith()];
+    const to = (name: string) => file(out, { name });
+    const twice = route('twice')
+      .from(file(inbox))
+      .unmarshal(csv())
+      .marshal(csv())
+      .to(to('1'))
+      .to(to('2'))
+      .map(({ body }) => [{ name: 'a', body }])
+      .marshal(zip())
+      .to(to('3'))
+      .to(to('4'))
+      .map(async function* ({ body }) {
+        yield* body as any;
+      })
+      .to(to('5'))
+      .to(to('6'));
+    const t = await started([twice]);
+    await t.clock.advance('3s');
+    expect([filesIn(out), readFileSync(join(out, '2'), 'utf8')]).toEqual([
+      ['1', '2', '3', '4', '5'],
+      'n\n1\n',
+    ]);
+    expect(statSync(join(out, '4')).size).toBe(statSync(join(out, '3')).size);
+    expect(readFileSync(join(inbox, 'failed/a.error.txt'), 'utf8')).toContain(
+      'The stream has been read already',
+    );
   });
 });

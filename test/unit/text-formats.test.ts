@@ -28,6 +28,10 @@ describe('text as people save it', () => {
     'Rößle Süßware',
     'São João, nº 3 ± 5 m²',
     '¿Qué?',
+    'Rock’n’Roll',
+    '“L’été”',
+    'S–M–L',
+    'äöüß',
     'CRÈME BRÛLÉE',
     'créée',
   ];
@@ -42,6 +46,7 @@ describe('text as people save it', () => {
     ['windows-1251', 'Мир'],
     ['windows-1250', 'Wrocław'],
     ['macintosh', 'Knäckebröd'],
+    ['macintosh', 'Müller'],
     ['cp850', 'Knäckebröd'],
     ['shift_jis', '東京都、大阪府'],
     ['shift_jis', 'テスト'],
@@ -127,6 +132,8 @@ describe('JSON in files', () => {
       ...JSON.parse(content),
       id: '-9007199254740993',
     });
+    for (const number of ['12345678901234567890.0', '1e400'])
+      await expect(read(json(), number)).rejects.toThrow('too large');
     expect(await read(json(undefined, { largeNumbers: 'round' }), content)).toEqual(JSON.parse(content));
   });
 });

@@ -23,6 +23,11 @@ describe('XML as objects', () => {
     await expect(read('<c/>', { root: 'a' })).rejects.toThrow("The XML's root is 'c', not 'a'");
   });
 
+  it('goes on past a processing instruction, and holds a large attachment', async () => {
+    expect(await read('<a><b>1<?x y?>2</b><?break?><b>3</b></a>')).toEqual({ a: { b: ['12', '3'] } });
+    expect(((await read(`<a>${'x'.repeat(11_000_000)}</a>`)) as any).a).toHaveLength(11_000_000);
+  });
+
   it('is the same whatever prefixes the sender chose, and keeps its namespaces when it is written again', async () => {
     const value = await read('<p:a xmlns:p="urn:a" xmlns:q="urn:q" q:k="v"><p:b>1</p:b><c>2</c></p:a>');
     const written = '<a xmlns="urn:a" xmlns:q="urn:q" q:k="v"><b>1</b><c xmlns="">2</c></a>';

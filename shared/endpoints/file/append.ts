@@ -19,6 +19,7 @@ import { codeOf, ignore } from '../../core/errors.ts';
 import { freshId } from '../../core/ids.ts';
 import { holdLease } from '../../core/lease.ts';
 import { ifPresent, syncFolder } from './disk.ts';
+import { jointOf, type TextKind } from './joint.ts';
 import { Stillness } from './stillness.ts';
 
 const LOOK_EVERY = 10;
@@ -36,6 +37,7 @@ export interface Appending {
   /** The file that has the bytes. */
   readonly source: string;
   readonly path: string;
+  readonly kind: TextKind;
   /** A folder that exists while someone appends to `path`. */
   readonly lock: string;
   /** In real time, as the files' times are. */
@@ -54,8 +56,8 @@ export async function append(job: Appending, { signal, log }: Context): Promise<
       () => false,
     );
   await holdLease({ clock: systemClock, log, duration: job.lease }, renew, async (lost) => {
-    const { O_WRONLY, O_CREAT, O_APPEND, O_NOFOLLOW } = constants;
-    const file = await open(job.path, O_WRONLY | O_CREAT | O_APPEND | O_NOFOLLOW).catch(
+    const { O_RDWR, O_CREAT, O_APPEND, O_NOFOLLOW } = constants;
+    const file = await open(job.path, O_RDWR | O_CREAT | O_APPEND | O_NOFOLLOW).catch(
       async (error: unknown) => {
         // It has begun nothing itself, but must not drop what an earlier holder had.
         if ((await readFile(token, 'utf8')) === '') await unlock(token);
@@ -74,9 +76,18 @@ export async function append(job: Appending, { signal, log }: Context): Promise<
 
 async function write(token: string, file: FileHandle, job: Appending, signal: AbortSignal): Promise<void> {
   const [{ ino, size }, added] = await Promise.all([file.stat(), stat(job.source)]);
-  const intent: Intent = { id: job.id, inode: ino, from: size, to: size + added.size };
+  const source = await open(job.source);
+  const { lineEnd, skip } = await jointOf(file, size, source, job.kind).finally(() => source.close());
+  const intent: Intent = {
+    id: job.id,
+    inode: ino,
+    from: size,
+    to: size + lineEnd.length + added.size - skip,
+  };
   await writeFile(token, `${JSON.stringify(intent)}\n`, { flag: 'r+', flush: true });
-  for await (const chunk of createReadStream(job.source, { signal })) await file.appendFile(chunk as Buffer);
+  await file.appendFile(lineEnd);
+  for await (const chunk of createReadStream(job.source, { start: skip, signal }))
+    await file.appendFile(chunk as Buffer);
   await file.sync();
   if (size === 0) await syncFolder(dirname(job.path));
   await job.record();

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs';
-import { link, open, stat, writeFile } from 'node:fs/promises';
+import { link, lstat, open, stat, writeFile } from 'node:fs/promises';
 import { dirname, format, join, parse, sep } from 'node:path';
 import { codeOf } from '../../core/errors.ts';
 
@@ -51,11 +51,13 @@ export const isInside = (path: string, folder: string): boolean =>
   join(path, sep).startsWith(join(folder, sep));
 
 /**
- * Gives `source` the wanted path as a second name, or the first free one of `name-2.ext`, `name-3.ext`...
+ * Gives `source` the wanted path as a second name, or a free one of `name-2.ext`, `name-3.ext`...
  * Doing it again finds the name that it already has.
  */
 export async function linkUnderFreeName(source: string, wanted: string): Promise<string> {
-  for (let number = 1; ; number++) {
+  const free = await freeNumberFor(wanted);
+  const mayHaveOne = (await stat(source)).nlink > 1;
+  for (let number = mayHaveOne ? 1 : free; ; number++) {
     const path = numbered(wanted, number);
     if (await linkOnce(source, path)) {
       await syncFolder(dirname(path));
@@ -66,7 +68,7 @@ export async function linkUnderFreeName(source: string, wanted: string): Promise
 
 /** Takes the first free name with an empty file, for a rename to replace. */
 export async function reserveFreeName(wanted: string): Promise<string> {
-  for (let number = 1; ; number++) {
+  for (let number = await freeNumberFor(wanted); ; number++) {
     const path = numbered(wanted, number);
     try {
       await writeFile(path, '', { flag: 'wx' });
@@ -75,6 +77,19 @@ export async function reserveFreeName(wanted: string): Promise<string> {
       if (codeOf(error) !== 'EEXIST') throw error;
     }
   }
+}
+
+/** By doubling and halving, so that a feed with one name does not slow down as its files pile up. */
+async function freeNumberFor(wanted: string): Promise<number> {
+  const isTaken = async (number: number) => (await ifPresent(lstat(numbered(wanted, number)))) !== undefined;
+  let [taken, free] = [0, 1];
+  while (await isTaken(free)) [taken, free] = [free, free * 2];
+  while (free - taken > 1) {
+    const middle = (taken + free) >> 1;
+    if (await isTaken(middle)) taken = middle;
+    else free = middle;
+  }
+  return free;
 }
 
 function numbered(path: string, number: number): string {

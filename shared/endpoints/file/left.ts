@@ -38,10 +38,10 @@ async function readNamed(names: unknown, reading: FolderReading): Promise<unknow
   return bodyOf(files, reading);
 }
 
-async function listingOf(reading: FolderReading, { clock }: EndpointServices): Promise<Listing> {
+async function listingOf(reading: FolderReading, { clock, log }: EndpointServices): Promise<Listing> {
   if (!(await stat(reading.folder).catch(ignore))?.isDirectory())
     throw new ConfigError(`There is no folder ${reading.folder}`);
-  return new Listing(reading, clock);
+  return new Listing(reading, clock, log);
 }
 
 /** Gives every caller the first file, since none is used up. */

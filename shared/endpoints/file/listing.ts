@@ -3,6 +3,7 @@ import { readdir, stat } from 'node:fs/promises';
 import { join, posix, resolve } from 'node:path';
 import picomatch from 'picomatch';
 import type { Clock } from '../../core/clock.ts';
+import type { Logger } from '../../core/context.ts';
 import { codeOf, ConfigError } from '../../core/errors.ts';
 import { fingerprint, ifPresent } from './disk.ts';
 import type { FileSourceSettings } from './options.ts';
@@ -14,6 +15,8 @@ export interface Listed {
   readonly stats: Stats;
   /** The path of the file that says that this one is whole. */
   readonly marker?: string | undefined;
+  /** It has not changed since its marker was written, so it need not settle. */
+  readonly vouched?: boolean;
 }
 
 const byName = new Intl.Collator('en', { numeric: true }).compare;
@@ -56,17 +59,19 @@ export class Listing {
   private readonly markers: ReturnType<typeof markers> | undefined;
   private readonly ownFolders: string[];
   private readonly stillness: Stillness;
+  private hasWarned = false;
 
   constructor(
     private readonly reading: FileSourceSettings & { readonly folder: string },
     clock: Clock,
+    private readonly log?: Logger,
   ) {
     const { folder, include, exclude, doneFile, move, moveFailed, after, settle } = reading;
     [this.included, this.excluded] = [matcher(include), matcher(exclude)];
     this.markers = doneFile === undefined ? undefined : markers(doneFile);
     const used = { move: [move, moveFailed], delete: [moveFailed], leave: [] }[after];
     this.ownFolders = used.map((subfolder) => resolve(folder, subfolder));
-    this.stillness = new Stillness(clock, doneFile === undefined ? settle : 0);
+    this.stillness = new Stillness(clock, settle);
   }
 
   async all(): Promise<Listed[]> {
@@ -90,7 +95,7 @@ export class Listing {
   async settled(): Promise<Listed[]> {
     const files = await this.all();
     const still = this.stillness.observe(files.map(({ name, stats }) => [name, fingerprint(stats)]));
-    return files.filter(({ name }) => still.has(name));
+    return files.filter(({ name, vouched }) => vouched === true || still.has(name));
   }
 
   private async gather(subfolder: string, files: Listed[]): Promise<void> {
@@ -107,9 +112,18 @@ export class Listing {
       if (entry.isDirectory() && this.reading.recursive && !this.ownFolders.includes(path))
         await this.gather(name, files);
       if (!entry.isFile() || !this.included(name) || this.markers?.isOne(entry.name)) continue;
-      const marker = this.markers?.of(entry.name);
-      const stats = marker === undefined || present.has(marker) ? await ifPresent(stat(path)) : undefined;
-      if (stats) files.push({ name, stats, marker: marker && join(folder, marker) });
+      const markerName = this.markers?.of(entry.name);
+      if (markerName !== undefined && !present.has(markerName)) continue;
+      const marker = markerName && join(folder, markerName);
+      const [stats, marked] = await Promise.all(
+        [path, marker].map(async (each) => (each ? ifPresent(stat(each)) : undefined)),
+      );
+      if (stats)
+        files.push({ name, stats, marker, vouched: marked !== undefined && stats.mtimeMs <= marked.mtimeMs });
+      else if (name.includes('\ufffd') && !this.hasWarned) {
+        this.hasWarned = true;
+        this.log?.error(`${path} cannot be read, nor any like it: its name is not UTF-8. Rename it`);
+      }
     }
   }
 }

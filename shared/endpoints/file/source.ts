@@ -40,7 +40,7 @@ export class FileSource implements Source, Lender {
   ) {
     this.concurrency = reading.concurrency;
     this.claims = join(reading.folder, WORK_FOLDER, 'claims', services.stage);
-    this.listing = new Listing(reading, services.clock);
+    this.listing = new Listing(reading, services.clock, services.log);
     this.silentHolders = new Stillness(services.clock, reading.lease);
   }
 

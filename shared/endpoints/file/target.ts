@@ -19,6 +19,7 @@ import {
   tryLink,
   WORK_FOLDER,
 } from './disk.ts';
+import { kindOfText } from './joint.ts';
 import { pathFor } from './name.ts';
 import type { FileTargetSettings } from './options.ts';
 
@@ -89,12 +90,19 @@ export class FileTarget implements Target {
         const wanted = await pathFor(this.writing, output, context);
         await mkdir(this.work, { recursive: true });
         await this.sweep();
-        const { content } = await encodeBody(message.body, codec, undefined, { message, context });
+        const { content, contentType } = await encodeBody(message.body, codec, output.contentType, {
+          message,
+          context,
+        });
         await writeFile(temporary, chunksOf(content), { flag: 'wx', flush: true, signal: context.signal });
         await this.makeFolderFor(wanted);
-        if (this.writing.ifExists === 'append')
-          name = await this.append(receiptFor(output.id), wanted, temporary, context);
-        else {
+        if (this.writing.ifExists === 'append') {
+          const kind = kindOfText(contentType, codec);
+          name = await this.append(
+            { id: receiptFor(output.id), path: wanted, source: temporary, kind },
+            context,
+          );
+        } else {
           await tryLink(temporary, staged);
           // Another replica may have finished meanwhile: it leaves its receipt before it removes its staged copy.
           name = (await writtenBefore()) || (await this.publish(wanted, temporary, staged, receipt));
@@ -124,7 +132,7 @@ export class FileTarget implements Target {
     const { ifExists } = this.writing;
     let path = wanted;
     if (ifExists === 'overwrite') await rename(temporary, wanted);
-    else if (ifExists === 'number') path = await linkUnderFreeName(staged, wanted);
+    else if (ifExists === 'number') path = await rm(temporary).then(() => linkUnderFreeName(staged, wanted));
     else if (!(await linkOnce(staged, wanted))) {
       await rm(staged, { force: true });
       throw new Reject(`${wanted} exists, and ifExists is 'fail'`, { code: 'DROVER_FILE_EXISTS' });
@@ -134,12 +142,14 @@ export class FileTarget implements Target {
   }
 
   /** In the order of asking, within this process. */
-  private async append(id: string, path: string, source: string, context: Context): Promise<string> {
+  private async append(
+    given: Pick<Appending, 'id' | 'path' | 'source' | 'kind'>,
+    context: Context,
+  ): Promise<string> {
+    const { id, path } = given;
     const name = relative(this.writing.folder, path);
     const job: Appending = {
-      id,
-      path,
-      source,
+      ...given,
       lock: join(this.work, '..', 'appending', derivedId(name)),
       lease: this.writing.lease,
       isWritten: async (other) => Boolean(await ifPresent(stat(join(this.work, other)))),

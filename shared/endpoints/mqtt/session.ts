@@ -23,6 +23,8 @@ export const identifierOf = (filter: string): number =>
 
 /** As the callback's error, it makes the library go on to the next packet and send no acknowledgement. */
 const NOT_YET = new Error('It is acknowledged later');
+/** Retained messages are sent for a subscription that the session did not have, and not at each connection. */
+const ONLY_WHEN_NEW = 1;
 const PAUSE_AFTER_A_FAILURE = 1000;
 
 /** One session that the broker keeps, with the messages that wait for it and those that are not yet acknowledged. */
@@ -103,14 +105,14 @@ export class Session {
         const named = limits.subscriptionIdentifiersAvailable !== false && {
           properties: { subscriptionIdentifier: identifierOf(filter) },
         };
-        await confirmed(client.subscribeAsync(filter, { qos: options.qos as 0 | 1, ...named })).catch(
-          (error: unknown) => {
-            const { code = (error as { packet?: { granted?: number[] } }).packet?.granted?.[0] } = error as {
-              code?: number;
-            };
-            throw Object.assign(new Error(`${filter}: ${messageOf(error)}`), { code });
-          },
-        );
+        await confirmed(
+          client.subscribeAsync(filter, { qos: options.qos as 0 | 1, rh: ONLY_WHEN_NEW, ...named }),
+        ).catch((error: unknown) => {
+          const { code = (error as { packet?: { granted?: number[] } }).packet?.granted?.[0] } = error as {
+            code?: number;
+          };
+          throw Object.assign(new Error(`${filter}: ${messageOf(error)}`), { code });
+        });
       }
       if (stale.length > 0) await confirmed(client.unsubscribeAsync([...stale]));
     } catch (error) {
@@ -124,7 +126,7 @@ export class Session {
   private listen(client: MqttClient): void {
     let inOrder = Promise.resolve(true);
     client.handleMessage = (packet, next) => {
-      if (this.closed) return next(NOT_YET);
+      if (this.closed || client.stream.destroyed) return next(NOT_YET);
       this.received++;
       this.pending++;
       const settled = this.setup.handle(packet).then(

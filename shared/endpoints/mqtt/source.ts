@@ -1,8 +1,8 @@
 import type { IPublishPacket } from 'mqtt';
-import { ignore, messageOf } from '../../core/errors.ts';
+import { ignore, messageOf, Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER, RESERVED_PREFIX } from '../../core/headers.ts';
-import { freshId, mixedId } from '../../core/ids.ts';
+import { derivedId, freshId, mixedId } from '../../core/ids.ts';
 import { holdLease } from '../../core/lease.ts';
 import { deferred } from '../../core/maybe-async.ts';
 import { Poller } from '../../core/poller.ts';
@@ -63,13 +63,18 @@ export class MqttSource implements Source {
     await loadMqtt();
     const store = await services.store();
     const decode = (bytes: unknown, { headers }: Work): unknown => {
-      const { codec } = subscriptions.find(({ written }) => written === headers[HEADER.mqttPattern]) ?? {};
+      const { [HEADER.mqttTopic]: topic, [HEADER.mqttPattern]: cameBy } = headers;
+      const found =
+        subscriptions.find(({ written }) => written === cameBy) ??
+        subscriptions.find(({ pattern }) => typeof topic === 'string' && matchesTopic(pattern, topic));
+      if (!found) throw new Reject('Its topic fits no pattern of this release of the route');
+      const { codec } = found;
       const contentType = headers[HEADER.mqttContentType];
       return bytes instanceof Uint8Array
         ? decodeBody(bytes, codec, typeof contentType === 'string' ? contentType : '')
         : bytes;
     };
-    const inlet = await Inlet.open({ ...options, decode }, services);
+    const inlet = await Inlet.open({ ...options, decode, watched: options.concurrency === 1 }, services);
     const name = `${services.stage}/seats`;
     return new MqttSource(subscriptions, options, services, inlet, {
       leases: store.marks(name),
@@ -201,12 +206,13 @@ export class MqttSource implements Source {
       filters,
       stale,
       link,
-      handle: (packet) => this.handle(packet, intake),
+      handle: (packet) => this.handle(packet, seat, intake),
     });
   }
 
   private async handle(
-    { topic, payload, dup, properties = {} }: IPublishPacket,
+    { topic, payload, dup, messageId = 0, properties = {} }: IPublishPacket,
+    seat: number,
     intake: Intake,
   ): Promise<void> {
     const cameBy = [properties.subscriptionIdentifier ?? []].flat();
@@ -221,14 +227,16 @@ export class MqttSource implements Source {
       [HEADER.mqttTopic]: topic,
     };
     const id = typeof given === 'string' && given !== '' ? given : freshId();
-    // One that fits none came by a pattern that the route no longer has.
-    for (const { written, pattern } of named.length > 0 ? named : fitting.slice(0, 1)) {
+    const chosen = named.length > 0 ? named : [fitting[0] ?? { written: '', pattern: '' }];
+    for (const { written, pattern } of chosen) {
       const arrival = {
         id: fitting.length > 1 ? mixedId(id, pattern) : id,
         body: Buffer.from(payload),
         headers: { ...headers, [HEADER.mqttPattern]: written },
       };
-      await this.inlet.deliver(intake, arrival, dup);
+      // A way round by the fleet's broker would lose the order, so there only what was running in a crash takes it.
+      const key = () => derivedId(`${seat} ${messageId}`, pattern, topic, arrival.body.toString('base64'));
+      await this.inlet.deliver(intake, arrival, this.concurrency === 1 ? { key: key() } : { suspect: dup });
     }
   }
 }

@@ -1,8 +1,7 @@
 import { invalid } from '../../core/errors.ts';
 import { isPlainObject } from '../../core/values.ts';
+import { DEEPEST } from '../../formats/xml/write.ts';
 import type { ElementShape } from './types.ts';
-
-const DEEPEST = 200;
 
 /** The value as `writeElement` takes it, with the namespaces and the order that the schema wants. */
 export function arranged(value: unknown, expected: ElementShape, outerNamespace: string, depth = 0): unknown {

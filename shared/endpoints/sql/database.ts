@@ -1,8 +1,18 @@
+import { connect } from 'node:net';
 import type Pg from 'pg';
-import { codeOf, ConfigError, DroverError, ignore, messageOf, Unavailable } from '../../core/errors.ts';
+import {
+  codeOf,
+  ConfigError,
+  DroverError,
+  ignore,
+  messageOf,
+  Timeout,
+  Unavailable,
+} from '../../core/errors.ts';
 import { importPeer } from '../../core/peers.ts';
 import type { Share } from '../../core/sharing.ts';
 import type { Participant } from '../../core/transaction.ts';
+import { parseExactly } from '../../formats/json.ts';
 import type { EndpointServices } from '../scheme.ts';
 import { SqlError } from './errors.ts';
 import type { DatabaseSettings } from './options.ts';
@@ -21,6 +31,7 @@ const AS_TEXT = new Map([
   [1115, 1009],
   [1231, 1009],
 ]);
+const JSON_TYPES = [114, 3802];
 /** Beyond the server's own limit, for a link that has frozen. */
 const GRACE = 5000;
 
@@ -33,22 +44,43 @@ function explained(cause: unknown, label: string): DroverError {
   return new SqlError(`The database says: ${messageOf(cause)}`, { sqlState, constraint, cause });
 }
 
+/** The server would finish a statement whose connection has ended. This is its protocol's CancelRequest. */
+function cancel(client: Pg.PoolClient): Promise<unknown> {
+  const { host, port, processID, secretKey } = client as unknown as { host: string } & Record<
+    'port' | 'processID' | 'secretKey',
+    number
+  >;
+  const request = Buffer.alloc(16);
+  [16, 80_877_102, processID, secretKey].forEach((number, at) => request.writeInt32BE(number, 4 * at));
+  const socket = host.startsWith('/') ? connect(`${host}/.s.PGSQL.${port}`) : connect(port, host);
+  return new Promise((resolve) => {
+    socket
+      .setTimeout(GRACE, () => socket.destroy())
+      .on('error', ignore)
+      .on('close', resolve)
+      .resume()
+      .write(request);
+  });
+}
+
 /** One connection, held until it is released. */
 export class Session implements Participant {
   private last: Promise<unknown> = Promise.resolve();
   private released = false;
+  /** A step has failed, perhaps half way, so the transaction must not be committed. */
+  doomed = false;
 
   constructor(
     private readonly client: Pg.PoolClient,
     private readonly label: string,
   ) {}
 
-  /** One at a time. An abort ends the connection, and so any transaction. */
+  /** One at a time. An abort cancels the statement, and ends the connection and so any transaction. */
   query({ text, values = [] }: Query, signal?: AbortSignal): Promise<Result> {
     const run = async (): Promise<Result> => {
       signal?.throwIfAborted();
       if (this.released) throw new Unavailable(`The connection to ${this.label} has ended`);
-      const abort = (): void => this.release(true);
+      const abort = (): void => void cancel(this.client).then(() => this.release(true));
       signal?.addEventListener('abort', abort);
       try {
         // Extended, so that one text is never more than one statement.
@@ -64,13 +96,17 @@ export class Session implements Participant {
         throw error;
       } finally {
         signal?.removeEventListener('abort', abort);
+        // Its cancellation may be on its way, and must not meet another's statement.
+        if (signal?.aborted) this.release(true);
       }
     };
     return (this.last = this.last.then(run, run));
   }
 
   async commit(): Promise<void> {
-    const { command } = await this.query({ text: 'commit' }).finally(() => this.release());
+    const { command } = await this.query({ text: this.doomed ? 'rollback' : 'commit' }).finally(() =>
+      this.release(),
+    );
     // PostgreSQL takes a commit after a failure as a rollback, and says no more.
     if (command !== 'COMMIT')
       throw new SqlError(
@@ -97,12 +133,15 @@ export class Database {
   private readonly pool: Pg.Pool;
   /** For those that hold a connection while other statements run. With one pool, they could take it all and wait for ever. */
   private readonly readers: Pg.Pool;
+  private readonly held = new Map<Pg.Pool, number>();
 
   private constructor(pg: typeof Pg, { url, connections, statementTimeout }: DatabaseSettings) {
     const { host, pathname } = new URL(url);
     this.label = `PostgreSQL at ${host}${pathname}`;
     const usual = pg.types.getTypeParser as (type: number) => unknown;
-    const getTypeParser = (type: number): unknown => usual(AS_TEXT.get(type) ?? type);
+    const readJson = (text: string): unknown => parseExactly(text, 'text');
+    const getTypeParser = (type: number): unknown =>
+      JSON_TYPES.includes(type) ? readJson : usual(AS_TEXT.get(type) ?? type);
     const newPool = () =>
       new pg.Pool({
         connectionString: url,
@@ -118,6 +157,10 @@ export class Database {
         .on('error', ignore)
         .on('connect', (client) => client.on('error', ignore));
     [this.pool, this.readers] = [newPool(), newPool()];
+    for (const pool of [this.pool, this.readers]) {
+      const count = (change: number) => () => this.held.set(pool, (this.held.get(pool) ?? 0) + change);
+      pool.on('acquire', count(1)).on('release', count(-1));
+    }
   }
 
   /** A database that is away does not stop the start. One that refuses the user does. */
@@ -153,6 +196,11 @@ export class Database {
     try {
       return new Session(await (kind ? this.readers : this.pool).connect(), this.label);
     } catch (cause) {
+      // As an outage it would use no attempt, and streams that wait for each other would do so for ever.
+      if (messageOf(cause) === 'timeout exceeded when trying to connect' && this.isBusy(kind))
+        throw new Timeout(
+          `No connection to ${this.label} came free. Raise connections, or lower the concurrency`,
+        );
       throw explained(cause, this.label);
     }
   }
@@ -165,6 +213,12 @@ export class Database {
       throw error;
     });
     return session;
+  }
+
+  /** All its connections are up, and in use. */
+  private isBusy(kind: 'reader' | undefined): boolean {
+    const pool = kind ? this.readers : this.pool;
+    return (this.held.get(pool) ?? 0) >= pool.options.max;
   }
 
   private async close(): Promise<void> {

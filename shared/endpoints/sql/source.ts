@@ -1,17 +1,17 @@
+import { formatDuration } from '../../core/duration.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { derivedId } from '../../core/ids.ts';
-import { EMPTY, type Message } from '../../core/message.ts';
+import { EMPTY } from '../../core/message.ts';
 import { Poller } from '../../core/poller.ts';
 import type { Share } from '../../core/sharing.ts';
-import { copyOf } from '../../core/values.ts';
 import type { Intake, Source } from '../../core/work.ts';
 import { stringifyJson } from '../../formats/json.ts';
-import type { Inlet } from '../inlet.ts';
+import type { Arrival, Inlet } from '../inlet.ts';
 import type { EndpointServices } from '../scheme.ts';
-import type { Database, Row, Session } from './database.ts';
+import type { Database, Session } from './database.ts';
 import { SqlError } from './errors.ts';
 import type { SqlSourceSettings } from './options.ts';
-import type { Statement } from './statement.ts';
+import type { Query, Statement } from './statement.ts';
 
 interface Polling extends SqlSourceSettings {
   readonly query: string;
@@ -19,6 +19,14 @@ interface Polling extends SqlSourceSettings {
   readonly database: Share<Database>;
   readonly inlet: Inlet;
 }
+
+interface Found {
+  readonly key: string;
+  readonly arrival: Arrival;
+}
+
+const REST = 300_000;
+const MOST_RESTING = 1000;
 
 /**
  * Polls a query that any number of replicas share. A row is held by an advisory lock on its key, which ends with its
@@ -29,6 +37,8 @@ export class SqlSource implements Source {
   readonly concurrency: number;
   readonly timeout: number;
   private readonly key: string;
+  /** The keys of rows that cannot be finished, and until when they are passed over. */
+  private readonly resting = new Map<string, number>();
   private poller: Poller | undefined;
   private stopped = false;
 
@@ -81,38 +91,86 @@ export class SqlSource implements Source {
     const { stage, clock } = this.services;
     const session = await database.value.begin('reader', 'isolation level read committed');
     try {
-      const messages = (await this.take(session)).map((row): Message => {
-        const id = derivedId(stage, stringifyJson(row));
-        return { id, body: row, headers: EMPTY, properties: EMPTY };
-      });
-      // Bound first, so that a `done` which names no column of the row is found before any effect.
-      const endings = messages.map((message) => finish.bind(message, { stage, now: () => clock.now() }));
+      const taken = (await this.read(session, await this.lock(session))).map((found) => ({
+        ...found,
+        // Now, so that a `done` which names no column of the row is found before any effect.
+        ending: finish.bind({ ...found.arrival, properties: EMPTY }, { stage, now: () => clock.now() }),
+      }));
       const runs = await Promise.allSettled(
-        messages.map((message) => inlet.deliver(intake, copyOf(message))),
+        taken.map(({ key, arrival }) => inlet.deliver(intake, arrival, { key: derivedId(key) })),
       );
-      for (const [at, ending] of endings.entries())
-        if (runs[at]?.status === 'fulfilled') await session.query(ending);
-      await session.commit();
+      await this.finish(
+        session,
+        taken.filter((_, at) => runs[at]?.status === 'fulfilled'),
+      );
       for (const run of runs) if (run.status === 'rejected') throw run.reason;
-      return messages.length === maxRows ? 0 : undefined;
+      return taken.length === maxRows ? 0 : undefined;
     } finally {
       await session.rollBack();
     }
   }
 
-  /** It reads the rows after it has their locks, since their last holder may have finished them meanwhile. */
-  private async take(session: Session): Promise<Row[]> {
+  /** A row that `done` leaves as it was would run again at once, and for ever. */
+  private async finish(
+    session: Session,
+    settled: readonly (Found & { readonly ending: Query })[],
+  ): Promise<void> {
+    const { clock, log } = this.services;
+    const reasons = new Map<string, string>();
+    const finishFrom = async (rows: typeof settled): Promise<void> => {
+      await session.query({ text: 'savepoint rows' });
+      try {
+        for (const { ending } of rows) await session.query(ending);
+      } catch (error) {
+        if (!(error instanceof SqlError)) throw error;
+        await session.query({ text: 'rollback to rows' });
+        if (rows.length > 1) for (const row of rows) await finishFrom([row]);
+        else reasons.set(rows[0]?.key ?? '', `. ${error.message}`);
+      }
+    };
+    if (settled.length > 0) await finishFrom(settled);
+    const ids = new Set(settled.map(({ arrival }) => arrival.id));
+    const left = await this.read(
+      session,
+      settled.map(({ key }) => key),
+    );
+    await session.commit();
+    for (const { key } of left.filter((row) => ids.has(row.arrival.id) || reasons.has(row.key))) {
+      this.resting.set(key, clock.now() + REST);
+      log.error(
+        `'done' has left the row ${key} in the query's result, so it runs again in ${formatDuration(REST)}${reasons.get(key) ?? ''}`,
+      );
+    }
+  }
+
+  private async lock(session: Session): Promise<string[]> {
     const { query, maxRows } = this.polling;
-    const { fleet, stage } = this.services;
+    const { fleet, stage, clock } = this.services;
+    for (const [key, until] of this.resting) if (until <= clock.now()) this.resting.delete(key);
+    if (this.resting.size >= MOST_RESTING)
+      throw new Error(`'done' has left ${MOST_RESTING} rows as they were`);
     await session.query({ text: 'set local idle_in_transaction_session_timeout = 0' });
     // The offset keeps the locking outside the query, so that only the rows that are taken are locked.
-    const { rows: locked } = await session.query({
-      text: `select key from (select ${this.key}::text as key from (${query}\n) as found offset 0) as keys
-        where pg_try_advisory_xact_lock(hashtextextended($1 || key, 0)) limit ${maxRows}`,
-      values: [`${fleet.prefix}/${fleet.name}/${stage}/`],
+    const { rows } = await session.query({
+      text: `select key from (
+          select ${this.key}::text as key from (${query}\n) as found where ${this.key}::text <> all($2) offset 0
+        ) as keys where pg_try_advisory_xact_lock(hashtextextended($1 || key, 0)) limit ${maxRows}`,
+      values: [`${fleet.prefix}/${fleet.name}/${stage}/`, [...this.resting.keys()]],
     });
-    if (locked.length === 0) return [];
-    const text = `select * from (${query}\n) as found where ${this.key} = any($1)`;
-    return (await session.query({ text, values: [locked.map(({ key }) => key)] })).rows;
+    return rows.map(({ key }) => key as string);
+  }
+
+  /** Only after the rows are locked, since their last holder may have finished them meanwhile. */
+  private async read(session: Session, keys: readonly string[]): Promise<Found[]> {
+    if (keys.length === 0) return [];
+    const text = `select found.*, ${this.key}::text as drover_key from (${this.polling.query}\n) as found where ${this.key} = any($1)`;
+    return (await session.query({ text, values: [keys] })).rows.map(({ drover_key: key, ...body }) => ({
+      key: key as string,
+      arrival: {
+        id: derivedId(this.services.stage, derivedId(key as string), stringifyJson(body)),
+        body,
+        headers: EMPTY,
+      },
+    }));
   }
 }

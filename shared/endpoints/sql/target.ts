@@ -1,16 +1,18 @@
 import type { Context } from '../../core/context.ts';
 import type { Answer, Output } from '../../core/endpoint.ts';
-import { invalid } from '../../core/errors.ts';
+import { codeOf, invalid } from '../../core/errors.ts';
 import type { Exchange, Target } from '../../core/exchange.ts';
 import { freshId } from '../../core/ids.ts';
 import { EMPTY, type Message } from '../../core/message.ts';
 import type { Share } from '../../core/sharing.ts';
+import { repeatable, unread } from '../../core/streams.ts';
 import { isSequence, kindOf } from '../../core/values.ts';
 import type { Database, Row, Session } from './database.ts';
 import type { SqlTargetSettings } from './options.ts';
 import type { Query, Statement } from './statement.ts';
 
 const ROWS_PER_FETCH = 500;
+const READ_ONLY = '25006';
 
 export class SqlTarget implements Target {
   constructor(
@@ -27,7 +29,7 @@ export class SqlTarget implements Target {
     const { as } = this.options;
     if (as === 'stream') {
       const query = (this.statements[0] as Statement).bind({ ...output.message, id: output.id }, context);
-      return { body: { [Symbol.asyncIterator]: () => this.stream(query, from) }, headers: EMPTY };
+      return { body: repeatable(() => this.stream(query, from)), headers: EMPTY };
     }
     const { rows, count } = await this.run(output, context, from, as !== 'count');
     return { body: { rows, row: rows[0], count }[as], headers: EMPTY };
@@ -58,7 +60,7 @@ export class SqlTarget implements Target {
     const session = joined ?? (await (isOwn ? this.database.value.begin() : this.database.value.session()));
     const result = { rows: [] as Row[], count: 0 };
     try {
-      for await (const body of items) {
+      for await (const body of unread(items)) {
         const item: Message = { ...message, id, body };
         for (const statement of statements) {
           const { rows, rowCount } = await session.query(statement.bind(item, context), context.signal);
@@ -73,6 +75,7 @@ export class SqlTarget implements Target {
       return result;
     } catch (error) {
       if (isOwn) await session.rollBack();
+      else session.doomed = true;
       throw error;
     } finally {
       if (!joined) session.release();
@@ -94,6 +97,10 @@ export class SqlTarget implements Target {
         more = rows.length === ROWS_PER_FETCH;
         yield* rows;
       }
+    } catch (error) {
+      // Here it is no sign of a standby, but of this transaction.
+      if (joined || codeOf((error as Error).cause) !== READ_ONLY) throw error;
+      throw invalid('A streamed query only reads, unless it is inside a transaction');
     } finally {
       forget?.();
       await end();

@@ -1,6 +1,7 @@
 import type { Format } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
 import type { Placeholder } from '../../core/settings.ts';
+import { repeatable } from '../../core/streams.ts';
 import { encodeTextStream } from '../charsets.ts';
 import { csvOptions } from './options.ts';
 
@@ -20,7 +21,7 @@ export interface CsvOptions<Column extends string> {
   readonly decimal?: '.' | ',' | 'auto' | Placeholder;
   /** Reading: the header's line, from 1, where it cannot be told from a title. */
   readonly headerLine?: number | Placeholder;
-  /** Writing: false leaves the header out, as for appending. */
+  /** With false there is none. Reading then takes `columns` in their order. */
   readonly header?: boolean;
   /** Writing: a byte-order mark, without which Excel does not know UTF-8. */
   readonly bom?: boolean;
@@ -58,9 +59,10 @@ export function csv(options: object = {}): Format<Rows<string>, AsyncIterable<ob
       const parsed = parseOptions(csvOptions, options, 'csv', settings);
       const [{ readRows }, { writeRows }] = await Promise.all([import('./read.ts'), import('./write.ts')]);
       return {
-        contentType: `text/csv; charset=${parsed.charset ?? 'utf-8'}`,
-        encode: (rows) => encodeTextStream(writeRows(rows, parsed), parsed.charset, parsed.bom),
-        decode: (content) => readRows(content, parsed),
+        contentType: `text/csv; charset=${parsed.charset ?? 'utf-8'}${parsed.header ? '' : '; header=absent'}`,
+        encode: (rows) =>
+          repeatable(() => encodeTextStream(writeRows(rows, parsed), parsed.charset, parsed.bom)),
+        decode: (content) => repeatable(() => readRows(content, parsed)),
       };
     },
   };

@@ -3,7 +3,8 @@ import { invalid } from '../../core/errors.ts';
 import type { CsvSettings } from './options.ts';
 import { type Dialect, type Row, sampleRows } from './records.ts';
 
-const DELIMITERS = [',', ';', '\t', '|'];
+/** Of two that fit equally well, the first is the delimiter, since it is the rarer in text. */
+const DELIMITERS = ['\t', ';', '|', ','];
 /** How many rows may stand above the header. */
 const LONGEST_TITLE = 30;
 const FIGURE = /^\s*[+-]?[\d.,:/ -]*\d[\d.,:/ -]*$/;
@@ -38,17 +39,27 @@ function usualWidth(rows: readonly Row[]): { width: number; share: number } {
   return { width, share: count(width) / Math.max(1, widths.length) };
 }
 
-/** With no names to look for, a title shows by being narrower than the table below it. */
+/** With no names to look for, a title shows by lacking a name for some column of the table below it. */
 function headerByShape(rows: readonly Row[]): Row | undefined {
   const [first] = rows;
   const { width } = usualWidth(rows);
-  const isWide = (row: Row): boolean => widthOf(row) === width && filled(row) * 2 > width;
-  if (!first || (widthOf(first) >= width && filled(first) > Math.max(1, width / 2))) return first;
-  const at = rows.slice(0, LONGEST_TITLE).findIndex(isWide);
+  // The first column of a pivot table has no name.
+  const covers = (row: Row, at: number): boolean =>
+    widthOf(row) >= width - 1 &&
+    rows
+      .slice(at + 1, at + 100)
+      .filter((below) => widthOf(below) === width)
+      .every(({ fields }) =>
+        fields.every((field, column) => column === 0 || !field.trim() || row.fields[column]?.trim()),
+      );
+  const at = rows.slice(0, LONGEST_TITLE).findIndex(covers);
   const [above, header] = [rows[at - 1], rows[at]];
-  if (!above || !header || header.fields.some((field) => FIGURE.test(field))) return first;
+  if (!first || !above || !header) return first;
+
+  const hasFigures = ({ fields }: Row): boolean => fields.some((field) => FIGURE.test(field));
   const setApart = header.line > above.line + 1;
-  const overFigures = rows.slice(at + 1).some(({ fields }) => fields.some((field) => FIGURE.test(field)));
+  if (hasFigures(header)) return setApart && filled(first) === 1 ? header : first;
+  const overFigures = rows.slice(at + 1).some(hasFigures);
   if (setApart || (overFigures && filled(first) * 2 <= width) || (filled(first) === 1 && width > 2))
     return header;
   throw invalid(
@@ -59,7 +70,7 @@ function headerByShape(rows: readonly Row[]): Row | undefined {
 function positionsOf({ fields, line }: Row, wanted: readonly string[] | undefined): [string, number][] {
   const asCompared = wanted ? simplified : (name: string) => name;
   const names = fields.map((name) => asCompared(name.trim()));
-  const columns = (wanted ?? names.filter(Boolean)).map<[string, number]>((name) => [
+  const columns = (wanted ?? names.filter((name, at) => name || at === 0)).map<[string, number]>((name) => [
     name,
     names.indexOf(asCompared(name)),
   ]);
@@ -68,7 +79,7 @@ function positionsOf({ fields, line }: Row, wanted: readonly string[] | undefine
     const what = `the column${lacking.length > 1 ? 's' : ''} ${lacking.join(', ')}`;
     throw invalid(`The CSV's header, on line ${line}, lacks ${what}`);
   }
-  const twice = columns.find(([name, position]) => names.lastIndexOf(asCompared(name)) !== position);
+  const twice = columns.find(([name, position]) => name && names.lastIndexOf(asCompared(name)) !== position);
   if (twice) throw invalid(`The CSV has the column '${twice[0]}' more than once`);
   return columns;
 }
@@ -89,21 +100,19 @@ export function findLayout(start: string, options: CsvSettings, isSpaced = false
     const top = rows.slice(0, headerLine ? 1 : LONGEST_TITLE);
     const header = best(top, named);
     const hasWords = ({ fields }: Row) => !fields.some((field) => FIGURE.test(field));
-    const heads = Math.max(
-      1,
-      ...top
-        .filter((row, at) => at === 0 || hasWords(row))
-        .slice(0, 5)
-        .map(widthOf),
-    );
     const { width, share } = usualWidth(rows);
     // A decimal comma parts every row alike, but never the header.
-    const shape = heads > 1 ? share * Number(width > 1) + Math.min(heads, 1000) / 10_000 : 0;
+    const partsHeader = top.some((row, at) => widthOf(row) > 1 && (at === 0 || hasWords(row)));
+    const shape = width > 1 && (partsHeader || !options.header) ? share : delimiter === ',' ? 0.01 : 0;
     const names = header ? named(header) : 0;
     return { delimiter, rows, header: names > 0 ? header : rows[0], score: 2 * names + shape };
   });
   const { delimiter = ',', rows = [], header: byName } = best(readings, ({ score }) => score) ?? {};
-  const header = columns || headerLine ? byName : headerByShape(rows);
+  if (!options.header && !columns) throw invalid('A CSV with no header is read by its columns. State them');
+  const listed = options.header
+    ? undefined
+    : { line: Math.max(0, headerLine - 1), fields: [...(columns ?? [])] };
+  const header = listed ?? (columns || headerLine ? byName : headerByShape(rows));
   if (!header) throw invalid('The CSV is empty: it has no header');
 
   const spaced = widthOf(header) > 1 && header.fields.slice(1).every((name) => name.startsWith(' '));

@@ -42,7 +42,10 @@ async function readStart(pieces: AsyncIterator<string>): Promise<{ text: string;
   }
 }
 
-function rowReader(layout: Layout, { numbers: numeric = [], decimal, annotate }: CsvSettings) {
+function rowReader(
+  layout: Layout,
+  { columns: stated, numbers: numeric = [], decimal, annotate }: CsvSettings,
+) {
   const { columns, width, header, sample, delimiter } = layout;
   const lacking = numeric.find((name) => !columns.some(([column]) => column === name));
   if (lacking !== undefined)
@@ -52,6 +55,8 @@ function rowReader(layout: Layout, { numbers: numeric = [], decimal, annotate }:
   for (const { fields } of sample)
     if (fields.length === width) for (const position of positions) numbers.learn(fields[position] ?? '');
 
+  const unnamed = stated ? [] : header.fields.flatMap((name, at) => (at > 0 && name.trim() === '' ? at : []));
+
   function misfit({ length }: string[], last: string | undefined): string | undefined {
     if (length === width && (width === header.fields.length || last === '')) return undefined;
     // Or the header alone ends with a delimiter.
@@ -60,7 +65,10 @@ function rowReader(layout: Layout, { numbers: numeric = [], decimal, annotate }:
   }
 
   return ({ line, fields }: Row): object => {
+    const stray = unnamed.find((position) => fields[position]?.trim());
     let fault = misfit(fields, fields.at(-1));
+    if (stray !== undefined)
+      fault ??= `has a value in column ${stray + 1}, which has no name. State columns or headerLine`;
     const row = columns.map<[string, string | number]>(([name, position]) => {
       const field = fields[position] ?? '';
       const value = positions.has(position) && !fault ? numbers.read(field) : field;

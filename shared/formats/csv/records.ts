@@ -21,17 +21,27 @@ export interface Dialect {
 /** The parser's options, which gather its rows in `rows`. */
 function collector({ delimiter, spaced }: Dialect) {
   const state = { rows: [] as Row[], nextLine: 1 };
-  const options: Options = {
+  const dialect = {
     delimiter,
     record_delimiter: ['\r\n', '\n', '\r'],
     relax_column_count: true,
     ltrim: spaced,
+  };
+  const options: Options = {
+    ...dialect,
     relax_quotes: true,
     max_record_size: LONGEST_ROW,
-    on_record(fields: string[]) {
-      const line = state.nextLine++;
-      for (const field of fields) state.nextLine += field.match(LINE_BREAK)?.length ?? 0;
-      if (fields.some((field) => field.trim() !== '')) state.rows.push({ line, fields });
+    raw: true,
+    on_record(given: unknown) {
+      const { record: fields, raw } = given as { record: string[]; raw: string };
+      const line = state.nextLine;
+      const breaks = fields.reduce((sum, field) => sum + (field.match(LINE_BREAK)?.length ?? 0), 0);
+      // A stray quote is let pass within a line. Across lines, it would take other rows into this one.
+      if (breaks > 0 && fields.some((field) => field.startsWith('"')))
+        parseAll(raw, { ...dialect, relax_quotes: false });
+      state.nextLine += 1 + breaks;
+      if (raw.trim() === '""' || fields.some((field) => field.trim() !== ''))
+        state.rows.push({ line, fields });
       return null;
     },
   };
@@ -74,7 +84,7 @@ export async function* allRows(
 /** In our own words, because the parser's can quote the file. */
 function malformed(error: unknown, line: number): Error {
   const code = error instanceof CsvError ? error.code : undefined;
-  if (code === 'CSV_QUOTE_NOT_CLOSED') return invalid(`Line ${line} opens a quote that is never closed`);
+  if (code?.includes('QUOTE')) return invalid(`Line ${line} opens a quote that is never closed`);
   if (code === 'CSV_MAX_RECORD_SIZE')
     return invalid(`Line ${line} is over ${LONGEST_ROW} bytes, or opens a quote that is never closed`);
   return invalid(`Line ${line} is not valid CSV (${code ?? 'unknown fault'})`);

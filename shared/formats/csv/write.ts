@@ -1,5 +1,6 @@
 import { stringify } from 'csv-stringify/sync';
 import { invalid } from '../../core/errors.ts';
+import { unread } from '../../core/streams.ts';
 import { isSequence, kindOf } from '../../core/values.ts';
 import type { CsvSettings } from './options.ts';
 
@@ -25,16 +26,21 @@ export async function* writeRows(
   const stated = columns !== undefined;
   let pending = columns && header ? [columns.map(toField)] : [];
   const flush = (): string => {
-    const text = stringify(pending, { delimiter, quoted_match: SPLITS });
+    // A lone empty field would be a blank line, which readers skip.
+    const text = stringify(pending, {
+      delimiter,
+      quoted_match: columns?.length === 1 ? [SPLITS, /^\s*$/] : SPLITS,
+      quoted_empty: columns?.length === 1 || undefined,
+    });
     pending = [];
     return text;
   };
   const fieldOf = (name: string, cell: unknown): string => {
-    const field = toField(cell);
     const isNumber = typeof cell === 'number' || numbers.includes(name);
+    const field = isNumber && typeof cell === 'string' && /^[+-][\d.,]+$/.test(cell) ? cell : toField(cell);
     return decimal === ',' && isNumber && NUMBER.test(field) ? field.replace('.', ',') : field;
   };
-  for await (const row of rows) {
+  for await (const row of unread(rows)) {
     if (typeof row !== 'object' || row === null)
       throw invalid(`A CSV row must be an object, not ${kindOf(row)}`);
     if (!columns && header) pending.push(Object.keys(row).map(toField));
@@ -42,6 +48,7 @@ export async function* writeRows(
     const stray = stated ? undefined : Object.keys(row).find((name) => !columns?.includes(name));
     if (stray !== undefined)
       throw invalid(`A row has '${stray}', which the first row lacks. State the CSV's columns`);
+    if (stated && !columns.some((name) => name in row)) throw invalid("A row has none of the CSV's columns");
     pending.push(columns.map((name) => fieldOf(name, (row as Record<string, unknown>)[name])));
     if (pending.length >= ROWS_PER_CHUNK) yield flush();
   }

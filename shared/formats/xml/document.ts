@@ -13,6 +13,8 @@ const SAFELY: ParseOption[] = [
   ParseOption.XML_PARSE_NO_SYS_CATALOG,
   ParseOption.XML_PARSE_NOCDATA,
   ParseOption.XML_PARSE_BIG_LINES,
+  // For text of over 10 MB. Depth is still limited, to 2,048.
+  ParseOption.XML_PARSE_HUGE,
 ];
 
 /** Bytes are read by their byte-order mark, the charset that they came with, or their declaration. */
@@ -69,9 +71,13 @@ export function parseXml(text: string, url?: string): XmlDocument {
     throw faultsIn(error, 'The body is not well-formed XML');
   }
   const unknown = document.warnings.find(({ message }) => message.startsWith('Entity'));
-  if (!unknown) return document;
-  document.dispose();
-  throw invalid(`The body is not well-formed XML: line ${unknown.line}: ${unknown.message.trim()}`);
+  if (unknown) {
+    document.dispose();
+    throw invalid(`The body is not well-formed XML: line ${unknown.line}: ${unknown.message.trim()}`);
+  }
+  // The library cannot walk past one of these.
+  if (bare.includes('<?')) for (const node of document.find('/*//processing-instruction()')) node.remove();
+  return document;
 }
 
 /** The document lives outside JavaScript's heap, and only as long as `use` runs. */

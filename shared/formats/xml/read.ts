@@ -1,4 +1,6 @@
 import { XmlElement, XmlText } from 'libxml2-wasm';
+import { invalid } from '../../core/errors.ts';
+import { DEEPEST } from './write.ts';
 
 export const SCHEMA_INSTANCE = 'http://www.w3.org/2001/XMLSchema-instance';
 
@@ -52,7 +54,8 @@ function attributesOf(element: XmlElement, shape: Shape): [string, unknown][] {
 }
 
 /** Elements go by their local names, so the prefixes that a sender chose change nothing. */
-export function valueOf(element: XmlElement, expected: Shape, outerNamespace = ''): unknown {
+export function valueOf(element: XmlElement, expected: Shape, outerNamespace = '', depth = 0): unknown {
+  if (depth > DEEPEST) throw invalid(`The XML is nested over ${DEEPEST} deep`);
   const shape = expected.of?.(element) ?? expected;
   const { namespaceUri } = element;
   const isNil = element.attrs.some(
@@ -69,7 +72,7 @@ export function valueOf(element: XmlElement, expected: Shape, outerNamespace = '
   for (const child of children) {
     const { name } = child;
     const inner = shape.child(name);
-    const [value, before] = [valueOf(child, inner, namespaceUri), fields.get(name)];
+    const [value, before] = [valueOf(child, inner, namespaceUri, depth + 1), fields.get(name)];
     if (Array.isArray(before)) before.push(value);
     else fields.set(name, fields.has(name) ? [before, value] : inner.isList ? [value] : value);
   }

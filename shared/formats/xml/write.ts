@@ -1,7 +1,7 @@
 import { invalid } from '../../core/errors.ts';
 import { isPlainObject, kindOf } from '../../core/values.ts';
 
-const DEEPEST = 200;
+export const DEEPEST = 200;
 const NAME = /^([\p{L}_][\p{L}\p{M}\p{Nd}_.-]*:)?[\p{L}_][\p{L}\p{M}\p{Nd}_.-]*$/u;
 const FORBIDDEN = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
 const NIL = ' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"';

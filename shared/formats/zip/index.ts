@@ -4,6 +4,7 @@ import type { CodecContext, CodecScope, Format } from '../../core/format.ts';
 import type { Message } from '../../core/message.ts';
 import { callbackOption, numberOption, parseOptions } from '../../core/options.ts';
 import type { Settings } from '../../core/settings.ts';
+import { repeatable } from '../../core/streams.ts';
 import { isSequence, kindOf } from '../../core/values.ts';
 import { expansionOptions } from '../expansion.ts';
 import type { UnzippedEntry } from './read.ts';
@@ -48,7 +49,8 @@ export function zip(options: z.input<typeof zipOptions> = {}): Format<ZipEntries
         async encode(entries, scope) {
           if (!isSequence(entries))
             throw invalid(`Expected a list of zip entries, but the body is ${kindOf(entries)}`);
-          return writeZip(entries, await passwordFor(password, scope), settings);
+          const own = await passwordFor(password, scope);
+          return repeatable(() => writeZip(entries, own, settings));
         },
         decode: async (content, scope) => readZip(content, await passwordFor(password, scope), limits, scope),
       };

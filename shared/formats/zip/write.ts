@@ -2,6 +2,7 @@ import { ZipWriter } from '@zip.js/zip.js';
 import { invalid } from '../../core/errors.ts';
 import { type Format, openCodec } from '../../core/format.ts';
 import type { Settings } from '../../core/settings.ts';
+import { unread } from '../../core/streams.ts';
 import { encodeBody } from '../by-value.ts';
 import { chunksOf } from '../content.ts';
 import { NamedContent } from '../named-content.ts';
@@ -26,7 +27,7 @@ export function writeZip(
   return writtenBy(async (writable) => {
     const archive = new ZipWriter(writable, { password, encryptionStrength: 3, useWebWorkers: false });
     const names = new Set<string>();
-    for await (const entry of entries) {
+    for await (const entry of unread(entries)) {
       const { name, body, format } =
         entry instanceof NamedContent ? { name: entry.name, body: entry } : entry;
       if (names.has(checkEntryName(name))) throw invalid(`Two zip entries are named ${JSON.stringify(name)}`);

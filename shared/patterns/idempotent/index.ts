@@ -42,7 +42,10 @@ export const idempotentBlock: Pattern<'idempotentBlock'> = async (step, next, to
         await holding.settle({ error });
         throw error;
       }
-      await exchange.unit.persist(() => holding.settle(undefined));
+      const finish = () => exchange.unit.persist(() => holding.settle(undefined));
+      holding.ran = true;
+      if (exchange.transaction) exchange.transaction.afterCommit(finish);
+      else await finish();
     }
     exchange.message = flagged(exchange, typeof holding === 'string');
     return goOn(exchange, next);

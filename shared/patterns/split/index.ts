@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { z } from 'zod';
 import { NO_BATCHES } from '../../core/batch-stack.ts';
-import { ignore } from '../../core/errors.ts';
+import { ignore, Reject } from '../../core/errors.ts';
 import type { Exchange } from '../../core/exchange.ts';
 import { numberOption, parseOptions } from '../../core/options.ts';
 import { Semaphore } from '../../core/semaphore.ts';
@@ -37,6 +37,10 @@ export const split: Pattern<'split'> = async ({ id, callback, batch: name, optio
   const slotsByDepth = new Map<number, Semaphore>();
 
   async function runParts(exchange: Exchange, values: Parts): Promise<void> {
+    if (exchange.transaction)
+      throw new Reject(
+        `'${id}' makes units of work, which a transaction cannot cover. Give the split a block`,
+      );
     const openBatch = async () =>
       name && store ? BatchProgress.open(name, store, exchange, tools) : undefined;
     const { unit, message } = exchange;

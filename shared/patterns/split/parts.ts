@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { invalid } from '../../core/errors.ts';
 import { numberOption } from '../../core/options.ts';
+import { unread } from '../../core/streams.ts';
 import { isSequence, kindOf } from '../../core/values.ts';
 
 export type Parts = Iterable<unknown> | AsyncIterable<unknown>;
@@ -13,7 +14,7 @@ export const chunkOption = z.object({
 export function partsOf(values: unknown, chunk: number | undefined): Parts {
   if (!isSequence(values))
     throw invalid(`A split needs an array, an iterable or an async iterable, but got ${kindOf(values)}`);
-  return chunk === undefined ? values : inChunks(values, chunk);
+  return chunk === undefined ? unread(values) : inChunks(unread(values), chunk);
 }
 
 async function* inChunks(values: Parts, size: number): AsyncGenerator<unknown[]> {

@@ -52,6 +52,10 @@ export async function parseProperties(text: string): Promise<Pairs> {
       throw new Error(
         `line ${lineOf(text, from)} has a single backslash, which would be lost. Write \\\\ or /`,
       );
+    if (/^(["']).*\1\s*$/s.test(written))
+      throw new Error(
+        `line ${lineOf(text, from)} has quotes, which would be a part of the value. Take them away, or write a \\ before the first`,
+      );
     return [[node.key, node.value]];
   });
 }

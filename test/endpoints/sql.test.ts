@@ -1,9 +1,11 @@
+import { createRequire } from 'node:module';
 import { Readable } from 'node:stream';
 import { fleet, Reject, route, sql, SqlError } from 'drover';
 import { testFleet } from 'drover/testing';
 import { describe, expect, it } from 'vitest';
 import { databaseWith } from '../../examples/with-servers/database.ts';
 import { systemClock } from '../../shared/core/clock.ts';
+import { importPeer } from '../../shared/core/peers.ts';
 import { memoryServers } from '../../shared/fleet/servers.ts';
 import { collect, failing, hang, range, started } from '../support/basics.ts';
 import { startProxy } from '../support/proxy.ts';
@@ -408,4 +410,11 @@ describe('a polled query', () => {
     await until(async () => worker.ready && (await ids('done')).length === 1);
     expect(runs).toEqual([runs[0], runs[0]]);
   });
+});
+
+it('says how to get a library that is not installed', async () => {
+  const absent = () => Promise.resolve().then(() => createRequire(import.meta.url)('no-such-package'));
+  await expect(importPeer('pg', 'sql', absent)).rejects.toThrow(
+    "sql: needs the package 'pg'. Run: npm install pg",
+  );
 });

@@ -195,6 +195,7 @@ describe('settings files', () => {
     ['settings.yaml', 'b: "C:\\temp"', 'line 1 has a path in double quotes'],
     ['settings.properties', 'a=1\nb=C:\\temp\\new', 'line 2 has a single backslash'],
     ['settings.properties', 'b=hunter\\2', 'line 1 has a single backslash'],
+    ['settings.properties', 'a=\\"x"\nb="hunter2"', 'line 2 has quotes, which would be a part of the value'],
     ['settings.properties', Buffer.from('abcd=\0\0'), 'it is not text'],
   ])('says what is wrong in %s, and shows no value (%#)', async (name, content, problem) => {
     await expect(load({ [name]: content })).rejects.toThrow(problem);

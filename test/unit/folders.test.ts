@@ -245,7 +245,7 @@ describe('a stream that is sent twice', () => {
       .to(to('3'))
       .to(to('4'))
       .map(async function* ({ body }) {
-        yield* body as any;
+        for await (const chunk of body as any) yield chunk;
       })
       .to(to('5'))
       .to(to('6'));

@@ -25,7 +25,7 @@ describe('XML as objects', () => {
 
   it('goes on past a processing instruction, and holds a large attachment', async () => {
     expect(await read('<a><b>1<?x y?>2</b><?break?><b>3</b></a>')).toEqual({ a: { b: ['12', '3'] } });
-    expect(((await read(`<a>${'x'.repeat(11_000_000)}</a>`)) as any).a).toHaveLength(11_000_000);
+    expect((await read(`<a>${'x'.repeat(11_000_000)}</a>`)).a).toHaveLength(11_000_000);
   });
 
   it('is the same whatever prefixes the sender chose, and keeps its namespaces when it is written again', async () => {

@@ -87,7 +87,11 @@ it(
       (await Promise.all(pods.map(({ passes }) => passes(probe)))).filter(Boolean).length;
 
     await until(async () => (await passing('startupProbe')) === pods.length);
-    expect([await passing('livenessProbe'), await passing('readinessProbe')]).toEqual([pods.length, 0]);
+    // An upload only writes a file, so that stage needs no broker.
+    await until(() =>
+      pods[containers.findIndex(({ args }) => args[1] === 'upload')]!.passes('readinessProbe'),
+    );
+    expect([await passing('livenessProbe'), await passing('readinessProbe')]).toEqual([pods.length, 1]);
     proxy.comeBack();
     await until(async () => (await passing('readinessProbe')) === pods.length);
 

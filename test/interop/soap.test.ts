@@ -51,7 +51,11 @@ it('zeep calls our services from the WSDLs that they serve, in SOAP 1.1 and 1.2'
   expect(results).toEqual({
     Soap11: { found, fault: ['No <such> customer', 'Client', '8'], oneWay: null },
     Soap12: { found, fault: ['No <such> customer', 'Sender', '8'], oneWay: null },
-    echoed: { ...simple, blob: String.raw`b'\x00\xff'`, item: [{ name: '007', count: 2, code: 'a"b' }] },
+    echoed: {
+      ...simple,
+      blob: String.raw`b'\x00\xff'`,
+      item: [{ name: '007', count: 2, code: 'a"b', new: null }],
+    },
     sum: 3,
   });
   expect(seen).toEqual([

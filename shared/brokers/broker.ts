@@ -96,6 +96,44 @@ export interface BrowseOptions {
   readonly force?: boolean | undefined;
 }
 
+export interface SiftOptions extends BrowseOptions {
+  /** Ends it early, in order. */
+  readonly signal: AbortSignal;
+}
+
+/** Resolves to true for a message that is to leave its queue. It is called for many at once. */
+export type Sieve = (message: WireMessage) => Promise<boolean>;
+
+/** What a broker can tell of a queue. A figure that it cannot is absent. */
+export interface QueueFigures {
+  readonly ready: number;
+  /** The count of those that are ready may have stopped short. */
+  readonly atLeast?: boolean;
+  readonly inFlight?: number | undefined;
+  readonly retrying?: number | undefined;
+  readonly consumers?: number | undefined;
+  /** Messages a second, from a broker that works that out. */
+  readonly rates?: Flow | undefined;
+  /** Or else how many have come and gone, since any moment. */
+  readonly totals?: Flow | undefined;
+  /** What is missing or inexact, and why. */
+  readonly caveat?: string | undefined;
+}
+
+export type Flow = Readonly<Record<'in' | 'out', number>>;
+
+export const EMPTY_QUEUE = { ready: 0, inFlight: 0, retrying: 0, consumers: 0, rates: { in: 0, out: 0 } };
+
+/** One thing that a destination needs on its broker. */
+export interface Finding {
+  readonly kind: 'queue' | 'exchange';
+  readonly name: string;
+  /** Undefined if the broker cannot tell. */
+  readonly exists: boolean | undefined;
+  /** How it differs from what Drover would make. */
+  readonly difference?: string | undefined;
+}
+
 /** For `ReplyListener.lost`. */
 export const repliesLost = (server: string): Unavailable =>
   new Unavailable(`The connection to ${server} ended before the reply came`);
@@ -128,6 +166,15 @@ export interface Broker {
   consumers(queue: QueueSpec): Promise<number | undefined>;
   /** Shows messages in order and leaves them. Returns how many were waiting when it began, if the broker can tell. */
   browse(queue: QueueSpec, options: BrowseOptions): AsyncGenerator<WireMessage, number | undefined>;
+  /**
+   * Goes through the first messages of a queue. Each leaves only after the sieve has said so, and the others stay, also
+   * if the process is killed.
+   */
+  sift(queue: QueueSpec, options: SiftOptions, sieve: Sieve): Promise<void>;
+  /** Makes nothing, where the broker can tell an absent queue. `retryDelays` are the waits that its retries may have. */
+  measure(queue: QueueSpec, retryDelays: readonly number[]): Promise<QueueFigures>;
+  /** What `declare` would make, and whether it is there. It makes nothing. */
+  survey(destination: Destination, retryDelays: readonly number[]): Promise<Finding[]>;
   /** Deletes a queue with its messages, or a topic. A broker that cannot delete a queue empties it. */
   remove(destination: Destination): Promise<void>;
   /** Returns the address to give as `replyTo`. A broker has one listener. */

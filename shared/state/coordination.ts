@@ -67,3 +67,11 @@ export interface Notes {
   write(key: string, text: string, keep: number): Promise<void>;
   remove(key: string): Promise<void>;
 }
+
+/** The last few texts of a series. */
+export interface Recent {
+  /** A text that is there already moves to the end. All are forgotten when none has come for `keep`. */
+  add(text: string, most: number, keep: number): Promise<void>;
+  /** Oldest first. */
+  read(): Promise<string[]>;
+}

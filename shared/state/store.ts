@@ -1,6 +1,6 @@
 import type { Failure } from '../core/work.ts';
 import type { StoredBody } from './bodies.ts';
-import type { Marks, Notes, Permits, Schedule } from './coordination.ts';
+import type { Marks, Notes, Permits, Recent, Schedule } from './coordination.ts';
 
 /** Why a group ended. `batch`: every part is accounted for. `aborted`: the split was given up part way. */
 export type CompletedBy =
@@ -40,11 +40,49 @@ export interface GroupCounts {
   readonly parked: number;
 }
 
+/** A group as an operator sees it. A sequence that has messages waiting is one too, with its key as its id. */
+export interface GroupSummary {
+  readonly id: string;
+  readonly key: string;
+  /** `ready` also while it waits for a retry. */
+  readonly state: 'open' | 'ready' | 'emitting' | 'parked';
+  /** In milliseconds. */
+  readonly age: number;
+  readonly counts: Readonly<Record<RecordList, number>>;
+  readonly supplementary: boolean;
+  /** Of an open batch. `size` is known once its split has ended; `silence` is for how long that has shown no life. */
+  readonly progress?: { readonly reported: number; readonly size?: number; readonly silence?: number };
+  /** Of a batch: what it was opened with. Of a message that has left its sequence: its record. */
+  readonly origin?: string;
+  /** Of a sequence: the position that it waits for. */
+  readonly next?: number;
+  readonly failure?: Failure;
+}
+
+/** For operators. A change is atomic, and gives false if the group is not, or no longer, in a state for it. */
+export interface GroupDesk {
+  /** Each group that keeps its state meanwhile comes at least once. `finished` is ready or emitting. */
+  list(state: 'open' | 'finished' | 'parked'): AsyncIterable<GroupSummary>;
+  /** With the first records of each list, and for a batch the first indexes that nothing has been heard of. */
+  inspect(id: string, most: number): Promise<GroupDetail | undefined>;
+  /** Ends an open group now. A sequence gives up its gap. */
+  complete(id: string): Promise<boolean>;
+  /** Makes a parked group ready, with all its attempts. */
+  revive(id: string): Promise<boolean>;
+  /** Deletes a group that is in the given state. What it held still counts as seen for `remember`. */
+  drop(id: string, state: 'open' | 'parked', remember: number): Promise<boolean>;
+}
+
+export interface GroupDetail extends GroupSummary {
+  readonly records: Readonly<Record<'parts' | 'failed', readonly string[]>>;
+  readonly missing: readonly number[];
+}
+
 /**
  * Finished groups on their way out. Every call is atomic, and safe to repeat after a lost reply.
  * A call with a lease that has passed to another emitter changes nothing.
  */
-export interface Outbox {
+export interface Outbox extends GroupDesk {
   /** Hears when this process has finished a group. Other processes' groups show in `count`. The result ends that. */
   watch(listener: () => void): () => void;
   count(): Promise<GroupCounts>;
@@ -160,6 +198,7 @@ export interface StateStore {
   marks(name: string): Marks;
   notes(name: string): Notes;
   permits(name: string): Permits;
+  recent(name: string): Recent;
   schedule(name: string): Schedule;
   body(id: string): StoredBody;
   close(): Promise<void>;

@@ -1,5 +1,6 @@
 import { brokerConformance } from './broker.ts';
 import { deliveryConformance } from './delivery.ts';
+import { operationsConformance } from './operations.ts';
 import { patternConformance } from './patterns.ts';
 import { routingConformance } from './routing.ts';
 import type { Subject } from './subject.ts';
@@ -10,4 +11,5 @@ export function conformance(subject: Subject): void {
   deliveryConformance(subject);
   routingConformance(subject);
   patternConformance(subject);
+  operationsConformance(subject);
 }

@@ -7,11 +7,15 @@ import {
   type Consumer,
   type Delivery,
   type Destination,
+  type Finding,
   isSuspectQueue,
   isTopic,
+  type QueueFigures,
   type QueueSpec,
   type ReplyListener,
   type SendOptions,
+  type Sieve,
+  type SiftOptions,
   type Waits,
   type WireMessage,
 } from '../broker.ts';
@@ -19,17 +23,15 @@ import { type Lacks, requireCapability } from '../capabilities.ts';
 import { StandingConsumer } from '../standing-consumer.ts';
 import { browseFrames } from './browse.ts';
 import { BrokerError } from './errors.ts';
-import { Counter } from './counter.ts';
+import { Counter, MOST_COUNTED } from './counter.ts';
 import { stompDialer, type StompSession } from './dial.ts';
 import { Feed } from './feed.ts';
 import { fromStomp } from './mapping.ts';
 import { parkingOf, RetryReturner } from './parked-retries.ts';
 import { makeCopy, NO_SCHEDULER, Publisher } from './publisher.ts';
 import { OWN_INBOX, Requests } from './requests.ts';
+import { siftQueue } from './sift.ts';
 import { Taker } from './taker.ts';
-
-/** Counting on Classic reads every message, so it stops here. */
-const MOST_COUNTED = 10_000;
 
 type Session = StompSession & { readonly takers: Map<string, Taker>; readonly counter: Counter };
 
@@ -149,6 +151,21 @@ export class ActiveMqBroker implements Broker {
     const patience = this.link.callTimeout;
     for await (const frame of browseFrames(await this.link.session(), queue, { limit, patience }))
       yield fromStomp(frame);
+  }
+
+  async sift(queue: QueueSpec, options: SiftOptions, sieve: Sieve): Promise<void> {
+    await siftQueue(await this.link.session(), queue, { ...options, patience: this.link.callTimeout }, sieve);
+  }
+
+  measure(queue: QueueSpec, retryDelays: readonly number[]): Promise<QueueFigures> {
+    const parking = this.lacks.delay && retryDelays.length > 0 ? parkingOf(queue) : undefined;
+    return this.read(queue, ({ counter }) => counter.figures(queue, parking));
+  }
+
+  survey(destination: Destination): Promise<Finding[]> {
+    return Promise.resolve(
+      isTopic(destination) ? [] : [{ kind: 'queue', name: destination.name, exists: undefined }],
+    );
   }
 
   /** STOMP cannot delete a destination. The broker's own policy for those that are empty and unused can. */

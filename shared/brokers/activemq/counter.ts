@@ -1,8 +1,13 @@
-import type { QueueSpec } from '../broker.ts';
+import type { QueueFigures, QueueSpec } from '../broker.ts';
 import { browseFrames } from './browse.ts';
 import type { StompSession } from './dial.ts';
 import { Lookout } from './lookout.ts';
 import type { Requests } from './requests.ts';
+
+/** Counting on Classic reads every message, so it stops here. */
+export const MOST_COUNTED = 10_000;
+/** Classic's default `maxBrowsePageSize`. A count that has come this far may have been cut short. */
+const SURELY_COUNTED = 400;
 
 /** Counts a queue's messages: Artemis is asked, and on Classic they are browsed. Artemis takes no notice of a selector. */
 export class Counter {
@@ -34,6 +39,29 @@ export class Counter {
 
   async consumers(queue: QueueSpec): Promise<number | undefined> {
     return this.isArtemis ? this.ask(queue, 'consumerCount') : undefined;
+  }
+
+  /** On Classic, retries can be counted only where they are parked. */
+  async figures(queue: QueueSpec, parking: QueueSpec | undefined): Promise<QueueFigures> {
+    if (!this.isArtemis) {
+      const ready = await this.waiting(queue, MOST_COUNTED);
+      const retrying = parking && (await this.waiting(parking, MOST_COUNTED));
+      const caveat =
+        'ActiveMQ Classic gives no figures over STOMP. Messages are counted by a browse, which includes those in flight and may stop early';
+      return { ready, atLeast: ready >= SURELY_COUNTED, retrying, caveat };
+    }
+    const attributes = [
+      'messageCount',
+      'deliveringCount',
+      'scheduledCount',
+      'consumerCount',
+      'messagesAdded',
+    ];
+    const [all = 0, inFlight = 0, retrying = 0, consumers, added = 0] = await Promise.all(
+      attributes.map((each) => this.ask(queue, each)),
+    );
+    const ready = Math.max(0, all - inFlight - retrying);
+    return { ready, inFlight, retrying, consumers, totals: { in: added, out: added - all } };
   }
 
   private async browse(session: StompSession, queue: QueueSpec, limit: number): Promise<number> {

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { systemClock, within } from '../../core/clock.ts';
 import { DroverError, ignore } from '../../core/errors.ts';
 import { freshId } from '../../core/ids.ts';
@@ -11,29 +10,32 @@ import {
   type Consumer,
   type Delivery,
   type Destination,
+  type Finding,
   isTopic,
-  noSuchQueue,
+  type QueueFigures,
   type QueueSpec,
   repliesLost,
   type ReplyListener,
   type SendOptions,
+  type Sieve,
+  type SiftOptions,
   type WireMessage,
 } from '../broker.ts';
 import { type Lacks, NO_EXCHANGES, NO_SELECTORS } from '../capabilities.ts';
 import { keyOf } from '../keys.ts';
+import { siftPage } from '../sift.ts';
 import { StandingConsumer } from '../standing-consumer.ts';
 import { Feed } from './feed.ts';
 import { Holder } from './holder.ts';
-import { type Carrier, fromCarrier, fromJob, toCarrier, toJob } from './mapping.ts';
+import { type Carrier, fromCarrier, toCarrier, toJob } from './mapping.ts';
 import { type BullOptions, bullDialer, type BullSession } from './session.ts';
 import { bind, subscribersOf, unbindAll } from './topics.ts';
+import { countJobs, EVENTS_FIELD, exists, waitingJobs } from './waiting.ts';
 
 /** A reply goes over a Redis channel of the caller's, so none is left behind when the caller has gone. */
 const REPLY_CHANNEL = 'drover:reply:';
-/** Every queue has this field, which bounds its stream of events. The value is BullMQ's default. */
-const [EVENTS_FIELD, MOST_EVENTS] = ['opts.maxLenEvents', 10_000];
-const COUNT_ABANDONED = readFileSync(new URL('count-abandoned.lua', import.meta.url), 'utf8');
-const PAGE = 100;
+/** BullMQ's default. */
+const MOST_EVENTS = 10_000;
 const FLUSH_TIMEOUT = 2000;
 
 export class BullMqBroker implements Broker {
@@ -111,16 +113,8 @@ export class BullMqBroker implements Broker {
     });
   }
 
-  /** With no consumer running, nobody moves an abandoned job or a due one back, so they count too. */
-  depth({ name }: QueueSpec): Promise<number> {
-    return this.call(async (session) => {
-      const backend = session.queue(name);
-      const [abandoned, counts] = await Promise.all([
-        session.redis.eval(COUNT_ABANDONED, 1, backend.toKey('active'), backend.toKey('')),
-        backend.getCounts(['waiting', 'prioritized', 'delayed'], Date.now()),
-      ]);
-      return Number(abandoned) + sum(counts);
-    });
+  async depth({ name }: QueueSpec): Promise<number> {
+    return (await this.call((session) => countJobs(session, name))).ready;
   }
 
   async hasWaiting(queue: QueueSpec): Promise<boolean> {
@@ -140,21 +134,34 @@ export class BullMqBroker implements Broker {
   }
 
   async *browse({ name }: QueueSpec, { limit }: BrowseOptions): AsyncGenerator<WireMessage, number> {
-    if (!(await this.call((session) => session.queue(name).hasQueueMetaField(EVENTS_FIELD))))
-      throw noSuchQueue(name);
-    // In the order in which BullMQ serves them.
-    const lists = ['waiting', 'prioritized'] as const;
-    const counts = await this.call((session) => session.queue(name).getCounts([...lists]));
-    let left = limit;
-    for (const [position, list] of lists.entries()) {
-      const wanted = Math.min(left, counts[position] ?? 0);
-      left -= wanted;
-      for (let start = 0; start < wanted; start += PAGE)
-        yield* await this.call((session) =>
-          readPage(session, name, list, [start, Math.min(start + PAGE, wanted) - 1]),
-        );
+    const pages = waitingJobs((task) => this.call(task), name, limit);
+    for (;;) {
+      const { done, value } = await pages.next();
+      if (done) return value;
+      for (const { message } of value) yield message;
     }
-    return sum(counts);
+  }
+
+  async sift({ name }: QueueSpec, { limit, signal }: SiftOptions, sieve: Sieve): Promise<void> {
+    for await (const page of waitingJobs((task) => this.call(task), name, limit)) {
+      await siftPage(
+        page.map((job) => ({ message: job.message, lost: false, ack: () => job.remove() })),
+        sieve,
+      );
+      if (signal.aborted) return;
+    }
+  }
+
+  async measure(queue: QueueSpec): Promise<QueueFigures> {
+    const consumers = await this.consumers(queue);
+    const caveat = consumers === undefined ? 'Redis does not let this login list its clients' : undefined;
+    return { ...(await this.call((session) => countJobs(session, queue.name))), consumers, caveat };
+  }
+
+  async survey(destination: Destination): Promise<Finding[]> {
+    const { name } = destination;
+    if (isTopic(destination)) return [];
+    return [{ kind: 'queue', name, exists: await this.call((session) => exists(session, name)) }];
   }
 
   remove(destination: Destination): Promise<void> {
@@ -221,25 +228,8 @@ export class BullMqBroker implements Broker {
   }
 }
 
-const sum = (counts: number[]): number => counts.reduce((total, count) => total + count, 0);
-
 async function ensureQueue(session: BullSession, queue: QueueSpec): Promise<void> {
-  const backend = session.queue(queue.name);
-  if (!(await backend.hasQueueMetaField(EVENTS_FIELD)))
-    await backend.setQueueMeta({ [EVENTS_FIELD]: MOST_EVENTS });
+  if (!(await exists(session, queue.name)))
+    await session.queue(queue.name).setQueueMeta({ [EVENTS_FIELD]: MOST_EVENTS });
   await bind(session, queue);
-}
-
-async function readPage(
-  session: BullSession,
-  name: string,
-  list: 'waiting' | 'prioritized',
-  [first, last]: [number, number],
-): Promise<WireMessage[]> {
-  const backend = session.queue(name);
-  const ids = (await backend.getRanges([list], first, last, true)).flat();
-  // The waiting list is served from its end.
-  if (list === 'waiting') ids.reverse();
-  const jobs = await Promise.all(ids.map((id) => backend.getJobData(id)));
-  return jobs.flatMap((job, position) => (job ? fromJob(job, ids[position] ?? '') : []));
 }

@@ -7,15 +7,21 @@ import {
   type Consumer,
   type Delivery,
   type Destination,
+  EMPTY_QUEUE,
+  type Finding,
   isTopic,
   noSuchQueue,
+  type QueueFigures,
   type QueueSpec,
   type ReplyListener,
   type SendOptions,
+  type Sieve,
+  type SiftOptions,
   type WireMessage,
 } from '../broker.ts';
 import { NO_SELECTORS } from '../capabilities.ts';
 import { keyOf, matchesKey } from '../keys.ts';
+import { SIFT_PAGE, siftPage } from '../sift.ts';
 import type { MemoryQueue, MemoryServer, Stored, Subscriber } from './server.ts';
 
 const REPLY_PREFIX = 'memory.reply-to.';
@@ -43,8 +49,12 @@ export class MemoryBroker implements Broker {
     const copy = { ...message, body: Buffer.from(message.body) };
     const wait = options.retryAfter ?? options.delay;
     if (wait) {
-      await this.declare(destination);
-      this.server.clock.after(wait, () => this.enqueue(destination, copy));
+      const counts = isTopic(destination) ? { delayed: 0 } : this.open(destination).counts;
+      counts.delayed++;
+      this.server.clock.after(wait, () => {
+        counts.delayed--;
+        this.enqueue(destination, copy);
+      });
       return;
     }
     for (const queue of this.enqueue(destination, copy, options.expiresIn)) {
@@ -109,6 +119,44 @@ export class MemoryBroker implements Broker {
     return waiting.length;
   }
 
+  async sift({ name }: QueueSpec, { limit, signal }: SiftOptions, sieve: Sieve): Promise<void> {
+    const queue = this.server.queues.get(name);
+    if (!queue) throw noSuchQueue(name);
+    const own = new MemoryBroker(this.server);
+    try {
+      for (let left = Math.min(limit, queue.ready.length); left > 0 && !signal.aborted; left -= SIFT_PAGE) {
+        const page = Array.from({ length: Math.min(left, SIFT_PAGE) }, () => queue.next() ?? []).flat();
+        await siftPage(
+          page.map((stored) => own.hold(queue, stored)),
+          sieve,
+        );
+      }
+    } finally {
+      await own.close();
+    }
+  }
+
+  measure({ name }: QueueSpec): Promise<QueueFigures> {
+    const queue = this.server.queues.get(name);
+    if (!queue) return Promise.resolve(EMPTY_QUEUE);
+    const [ready, { added, held, delayed }] = [queue.ready.length, queue.counts];
+    const totals = { in: added, out: added - ready - held };
+    return Promise.resolve({
+      ready,
+      inFlight: held,
+      retrying: delayed,
+      consumers: queue.subscribers.size,
+      totals,
+    });
+  }
+
+  survey(destination: Destination): Promise<Finding[]> {
+    const { name } = destination;
+    return Promise.resolve(
+      isTopic(destination) ? [] : [{ kind: 'queue', name, exists: this.server.queues.has(name) }],
+    );
+  }
+
   remove(destination: Destination): Promise<void> {
     (isTopic(destination) ? this.server.subscriptions : this.server.queues).delete(destination.name);
     return Promise.resolve();
@@ -135,6 +183,7 @@ export class MemoryBroker implements Broker {
     this.cleanups.clear();
     for (const [stored, queue] of [...this.held].reverse()) {
       stored.redelivered = true;
+      queue.counts.held--;
       queue.ready.unshift(stored);
       queue.dispatchSoon();
     }
@@ -159,6 +208,7 @@ export class MemoryBroker implements Broker {
     return receivers.map(({ name, type }) => {
       const queue = this.server.queue(name);
       const priority = type === 'priority' ? (message.priority ?? 0) : 0;
+      queue.counts.added++;
       queue.ready.push({ message, priority, expiresAt, redelivered: false });
       queue.dispatchSoon();
       return queue;
@@ -167,8 +217,11 @@ export class MemoryBroker implements Broker {
 
   private hold(queue: MemoryQueue, stored: Stored, acknowledged?: () => void): Delivery {
     this.held.set(stored, queue);
+    queue.counts.held++;
     return new MemoryDelivery(this, stored, () => {
-      if (this.held.delete(stored)) acknowledged?.();
+      if (!this.held.delete(stored)) return;
+      queue.counts.held--;
+      acknowledged?.();
     });
   }
 }

@@ -54,6 +54,8 @@ export class MemoryQueue {
   readonly drained: Bell;
   /** A dispatch is due in the next turn of the event loop. */
   scheduled = false;
+  /** For operators: how many have ever come, how many consumers hold, and how many wait out a delay. */
+  readonly counts = { added: 0, held: 0, delayed: 0 };
 
   constructor(private readonly clock: Clock) {
     this.drained = new Bell(clock);

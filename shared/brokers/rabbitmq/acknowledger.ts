@@ -3,6 +3,8 @@ import { ignore } from '../../core/errors.ts';
 import type { Delivery, WireMessage } from '../broker.ts';
 import { fromAmqp } from './mapping.ts';
 
+const [LONG_BURST, BURST_PAUSE] = [16, 5000];
+
 /** The deliveries of one channel. Those settled in one tick are acknowledged with one frame where possible. */
 export class Acknowledger {
   open = true;
@@ -10,7 +12,14 @@ export class Acknowledger {
   private readonly unsettled = new Set<number>();
   private settled: number[] = [];
 
-  constructor(readonly channel: Channel) {
+  /** Single acknowledgements, since the last pause in them. */
+  private burst = { size: 0, at: 0 };
+
+  /** `queue` is the one that the channel consumes, if any. */
+  constructor(
+    readonly channel: Channel,
+    private readonly queue?: string,
+  ) {
     channel.on('close', () => (this.open = false));
   }
 
@@ -33,7 +42,19 @@ export class Acknowledger {
   async close(): Promise<void> {
     this.flush();
     this.open = false;
+    await this.awaitBurst().catch(ignore);
     await this.channel.close().catch(ignore);
+  }
+
+  /**
+   * A channel keeps acknowledgements back while a quorum queue has 32 to apply, and forgets them when it closes. To begin
+   * and end a consumer it waits for the queue, and so for those. That marks one more message as redelivered.
+   */
+  private async awaitBurst(): Promise<void> {
+    const { channel, queue, burst } = this;
+    if (queue === undefined || burst.size < LONG_BURST || Date.now() - burst.at > BURST_PAUSE) return;
+    await channel.prefetch(1);
+    await channel.cancel((await channel.consume(queue, ignore, { consumerTag: 'last' })).consumerTag);
   }
 
   /** A multiple ack covers every lower tag, so it may reach no further than the first one still at work. */
@@ -55,6 +76,10 @@ export class Acknowledger {
   };
 
   private ack(deliveryTag: number, multiple: boolean): void {
+    if (!multiple) {
+      const at = Date.now();
+      this.burst = { size: at - this.burst.at > BURST_PAUSE ? 1 : this.burst.size + 1, at };
+    }
     this.channel.ack({ fields: { deliveryTag } } as AmqpMessage, multiple);
   }
 }

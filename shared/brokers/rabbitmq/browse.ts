@@ -1,92 +1,67 @@
-import type { ChannelModel, ConsumeMessage } from 'amqplib';
-import { Bell, systemClock } from '../../core/clock.ts';
-import { DroverError, ignore, Unavailable } from '../../core/errors.ts';
-import { Fifo } from '../../core/fifo.ts';
-import { type BrowseOptions, noSuchQueue, type WireMessage } from '../broker.ts';
-import { openChannel } from './dial.ts';
-import { inspectQueue, type Management } from './inspect.ts';
-import { fromAmqp } from './mapping.ts';
-import { findQueue } from './queues.ts';
+// RabbitMQ has no browse. Messages are held unacknowledged, and go back when their channel closes or the process dies.
+import type { ConsumeMessage } from 'amqplib';
+import type { BrowseOptions, Sieve, SiftOptions, WireMessage } from '../broker.ts';
+import { SIFT_PAGE, siftPage } from '../sift.ts';
+import { Holding, MOST_WINDOWS } from './holding.ts';
+import type { Site } from './inspect.ts';
+import { forShowing } from './mapping.ts';
+import { Stash } from './stash.ts';
 
-/** RabbitMQ hands back the messages of this many consumers in the order of their tags. */
-const MOST_WINDOWS = 32;
-const WIDEST_WINDOW = 65_535;
-/** With nothing new for this long, the rest has gone to other consumers or expired. */
-const QUIET = 2000;
+/** Past this share of a queue, all of it is held in one step, so that a kill at any moment leaves its order as it was. */
+const HELD_WHOLE_FROM = 1 / 3;
+const NARROWEST_SIFT = 1000;
 
-/**
- * RabbitMQ has no browse. This holds messages on one channel and closes it, which hands them back in order,
- * also if the process is killed.
- *
- * A quorum queue puts returned messages behind those returned earlier. So once it has shown enough, it goes
- * on holding more, a window at a time, until it meets a message that nobody has held before.
- */
+/** All are back in the queue before the first is shown, so a slow reader keeps none from the consumers. */
 export async function* browseQueue(
-  model: ChannelModel,
+  site: Site,
   name: string,
-  { limit, force }: BrowseOptions,
-  management?: Management,
+  options: BrowseOptions,
 ): AsyncGenerator<WireMessage, number> {
-  const found = await findQueue(model, name);
-  if (!found) throw noSuchQueue(name);
-  const inspection = await inspectQueue(model, name, management);
-  if (inspection.verdict !== 'safe' && !force) {
-    throw new DroverError(
-      'DROVER_UNSAFE_BROWSE',
-      `Looking at '${name}' could destroy messages: ${inspection.reason}. Pass --force to look all the same`,
-    );
-  }
-  const total = found.messageCount;
-  const wanted = Math.min(limit, total);
-  const keepsOrder =
-    found.consumerCount > 0 || (inspection.verdict === 'safe' && inspection.type === 'classic');
-
-  const channel = await openChannel(model);
-  const arrivals = new Bell(systemClock);
-  const unshown = new Fifo<ConsumeMessage>();
-  const state = { held: 0, lastWasReturned: false, closed: false };
-  const receive = (message: ConsumeMessage | null): void => {
-    if (message && state.held++ < wanted) unshown.push(message);
-    state.lastWasReturned = message?.fields.redelivered ?? false;
-    arrivals.ring();
+  const holding = await Holding.open(site, name, options);
+  const { total } = holding;
+  const wanted = Math.min(options.limit, total);
+  const reach = holding.mindsOrder && wanted > total * HELD_WHOLE_FROM ? total : wanted;
+  const stash = new Stash();
+  const keep = (message: ConsumeMessage): void => {
+    if (holding.held < wanted) stash.add(forShowing(message));
   };
-  channel.on('close', () => {
-    state.closed = true;
-    arrivals.ring();
-  });
-
-  let windows = 0;
-  let credit = 0;
-  /** Resolves to false when no more can be had. */
-  const holdMore = async (size: number): Promise<boolean> => {
-    if (state.held === credit) {
-      if (windows === MOST_WINDOWS) return false;
-      const window = Math.min(size, total - credit, WIDEST_WINDOW);
-      await channel.prefetch(window);
-      credit += window;
-      await channel.consume(name, receive, { consumerTag: `browse-${String(windows++).padStart(2, '0')}` });
-      return true;
-    }
-    const before = state.held;
-    if (!state.closed) await arrivals.wait(QUIET);
-    if (state.closed) throw new Unavailable(`The connection was lost while browsing '${name}'`);
-    return state.held > before;
-  };
-
   try {
-    for (let shown = 0; shown < wanted;) {
-      const message = unshown.shift();
-      if (message) {
-        shown++;
-        yield fromAmqp(message);
-      } else if (!(await holdMore(wanted - credit))) break;
+    try {
+      while (holding.held < reach && holding.canHoldMore) await holding.hold(reach - holding.held, keep);
+    } finally {
+      await holding.handBack();
     }
+    yield* stash;
   } finally {
-    const mustHoldMore = (): boolean =>
-      !keepsOrder && !state.closed && (state.held < credit || (state.lastWasReturned && state.held < total));
-    // Narrow windows mark few messages as redelivered; the later ones widen to reach the end of any queue.
-    while (mustHoldMore() && (await holdMore(50 * 2 ** Math.max(0, windows - 15))));
-    await channel.close().catch(ignore);
+    stash.close();
   }
   return total;
+}
+
+/** A window is in memory whole, so the queue is spread over nearly all that there can be. */
+export async function siftQueue(site: Site, name: string, options: SiftOptions, sieve: Sieve): Promise<void> {
+  const holding = await Holding.open(site, name, options);
+  const wanted = Math.min(options.limit, holding.total);
+  const width = Math.max(NARROWEST_SIFT, Math.ceil(wanted / (MOST_WINDOWS - 2)));
+  const counting: Sieve = async (message) => {
+    const leaves = await sieve(message);
+    if (leaves) holding.gone++;
+    return leaves;
+  };
+  try {
+    while (holding.held < wanted && holding.canHoldMore && !options.signal.aborted) {
+      const window: ConsumeMessage[] = [];
+      const cancel = await holding.hold(Math.min(width, wanted - holding.held), (message) =>
+        window.push(message),
+      );
+      // Refilled after an acknowledgement, it would mix later messages with those that stay.
+      await cancel();
+      while (window.length > 0) {
+        const page = window.splice(0, SIFT_PAGE).map((message) => holding.acknowledger.track(message));
+        await siftPage(page, counting);
+      }
+    }
+  } finally {
+    await holding.handBack();
+  }
 }

@@ -1,7 +1,8 @@
 import type { ChannelModel, Options } from 'amqplib';
 import { z } from 'zod';
-import { codeOf, DroverError, messageOf } from '../../core/errors.ts';
+import { codeOf, messageOf } from '../../core/errors.ts';
 import { withChannel } from './dial.ts';
+import { type Management, queueReport } from './management.ts';
 import { DELIVERY_LIMIT, QUEUE_ARGUMENTS } from './queues.ts';
 
 /** What happens to a message of this queue when a consumer hands it back. */
@@ -9,9 +10,9 @@ export type Inspection =
   | { readonly verdict: 'safe'; readonly type: 'quorum' | 'classic' }
   | { readonly verdict: 'harmful' | 'unknown'; readonly reason: string; readonly tooNew?: true };
 
-export interface Management {
-  readonly url: string;
-  readonly vhost: string;
+export interface Site {
+  readonly model: ChannelModel;
+  readonly management: Management | undefined;
 }
 
 const DEFAULT_LIMIT_FROM_4 = 20;
@@ -73,8 +74,8 @@ const queueDetails = z.object({
     .optional(),
 });
 
-async function askManagement({ url, vhost }: Management, name: string, major: number): Promise<Inspection> {
-  const details = queueDetails.parse(await getJson(url, ['queues', vhost, name]));
+async function askManagement(management: Management, name: string, major: number): Promise<Inspection> {
+  const details = queueDetails.parse(await queueReport(management, name));
   if (details.auto_delete)
     return { verdict: 'harmful', reason: 'it is deleted when its last consumer leaves' };
   if (details.type === 'classic') return { verdict: 'safe', type: 'classic' };
@@ -95,23 +96,4 @@ async function askManagement({ url, vhost }: Management, name: string, major: nu
   if (stated.length === 0 && major >= 4) return limited(DEFAULT_LIMIT_FROM_4);
   const binding = stated.filter((limit) => !isEndless(limit, major));
   return binding.length > 0 ? limited(Math.min(...binding)) : { verdict: 'safe', type: 'quorum' };
-}
-
-async function getJson(base: string, path: string[]): Promise<unknown> {
-  try {
-    const { origin, pathname, username, password } = new URL(base);
-    const login = Buffer.from(`${decodeURIComponent(username)}:${decodeURIComponent(password)}`);
-    const response = await fetch(
-      `${origin}${pathname.replace(/\/$/, '')}/api/${path.map(encodeURIComponent).join('/')}`,
-      {
-        headers: { authorization: `Basic ${login.toString('base64')}` },
-        signal: AbortSignal.timeout(5000),
-      },
-    );
-    if (!response.ok) throw new Error(`it answered ${response.status} ${response.statusText}`);
-    return await response.json();
-  } catch (cause) {
-    const reason = messageOf(cause instanceof Error && cause.cause ? cause.cause : cause);
-    throw new DroverError('DROVER_UNREACHABLE', `Cannot use RABBITMQ_MANAGEMENT_URL: ${reason}`, { cause });
-  }
 }

@@ -29,6 +29,25 @@ export function fromAmqp({ content, fields, properties }: AmqpMessage): WireMess
   };
 }
 
+/** With only the properties that a copy would keep, so that two looks at one message show the same. */
+export function forShowing(received: AmqpMessage): WireMessage {
+  const { contentEncoding, timestamp, type, appId } = received.properties as Options.Publish;
+  const typed = Object.entries(received.properties.headers ?? EMPTY).filter(([, value]) =>
+    isPlainObject(value),
+  );
+  const native = {
+    contentEncoding,
+    timestamp,
+    type,
+    appId,
+    headers: typed.length > 0 ? Object.fromEntries(typed) : undefined,
+  };
+  return {
+    ...fromAmqp(received),
+    native: Object.values(native).some((value) => value !== undefined) ? native : undefined,
+  };
+}
+
 export function toAmqp(message: WireMessage, mandatory: boolean, expiration?: number): Options.Publish {
   const native = message.native as MessageProperties | undefined;
   const options = {

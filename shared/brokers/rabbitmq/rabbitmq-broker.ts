@@ -10,24 +10,29 @@ import {
   type Consumer,
   type Delivery,
   type Destination,
+  type Finding,
   isTopic,
+  type QueueFigures,
   type QueueSpec,
   type ReplyListener,
   type SendOptions,
+  type Sieve,
+  type SiftOptions,
   type Waits,
   type WireMessage,
 } from '../broker.ts';
 import { NO_SELECTORS } from '../capabilities.ts';
 import { StandingConsumer } from '../standing-consumer.ts';
 import { Acknowledger } from './acknowledger.ts';
-import { browseQueue } from './browse.ts';
+import { browseQueue, siftQueue } from './browse.ts';
 import { openChannel, rabbitDialer, withChannel } from './dial.ts';
-import { inspectQueue, type Management } from './inspect.ts';
+import { inspectQueue, type Site } from './inspect.ts';
 import { DIRECT_REPLY_TO, toAmqp } from './mapping.ts';
 import { Publisher } from './publisher.ts';
 import { findQueue } from './queues.ts';
 import { route, unroutable } from './routing.ts';
 import { type ChannelSubscription, subscribe } from './subscription.ts';
+import { measureQueue, surveyDestination } from './survey.ts';
 import { ensureBoundQueue, ensureDestination } from './topology.ts';
 
 export interface RabbitOptions extends LinkOptions {
@@ -134,7 +139,7 @@ export class RabbitMqBroker implements Broker {
     await this.call(`consume '${queue.name}'`, async (session, deadline) => {
       await consumer.start(session, deadline);
       this.declared.add(queue.name);
-      const inspection = await inspectQueue(session.model, queue.name, this.management(session)).catch(
+      const inspection = await inspectQueue(session.model, queue.name, this.siteOf(session).management).catch(
         ignore,
       );
       if (inspection && inspection.verdict !== 'safe' && !inspection.tooNew) {
@@ -155,7 +160,7 @@ export class RabbitMqBroker implements Broker {
   }
 
   async depth(queue: QueueSpec): Promise<number> {
-    return (await this.measure(queue)).messageCount;
+    return (await this.found(queue)).messageCount;
   }
 
   async hasWaiting(queue: QueueSpec): Promise<boolean> {
@@ -163,12 +168,25 @@ export class RabbitMqBroker implements Broker {
   }
 
   async consumers(queue: QueueSpec): Promise<number> {
-    return (await this.measure(queue)).consumerCount;
+    return (await this.found(queue)).consumerCount;
   }
 
   async *browse({ name }: QueueSpec, options: BrowseOptions): AsyncGenerator<WireMessage, number> {
-    const session = await this.link.session();
-    return yield* browseQueue(session.model, name, options, this.management(session));
+    return yield* browseQueue(this.siteOf(await this.link.session()), name, options);
+  }
+
+  async sift({ name }: QueueSpec, options: SiftOptions, sieve: Sieve): Promise<void> {
+    await siftQueue(this.siteOf(await this.link.session()), name, options, sieve);
+  }
+
+  measure({ name }: QueueSpec, retryDelays: readonly number[]): Promise<QueueFigures> {
+    return this.call(`measure '${name}'`, (session) => measureQueue(this.siteOf(session), name, retryDelays));
+  }
+
+  survey(destination: Destination, retryDelays: readonly number[]): Promise<Finding[]> {
+    return this.call(`look for '${destination.name}'`, (session) =>
+      surveyDestination(this.siteOf(session), destination, retryDelays),
+    );
   }
 
   async remove(destination: Destination): Promise<void> {
@@ -198,7 +216,7 @@ export class RabbitMqBroker implements Broker {
     await Promise.all([this.link.close(), this.publisher.close()]);
   }
 
-  private async measure(queue: QueueSpec): Promise<Replies.AssertQueue> {
+  private async found(queue: QueueSpec): Promise<Replies.AssertQueue> {
     const found = await this.call(`measure '${queue.name}'`, async ({ model }) => {
       const known = this.declared.has(queue.name) ? await findQueue(model, queue.name) : undefined;
       return known ?? ensureBoundQueue(model, queue);
@@ -207,9 +225,9 @@ export class RabbitMqBroker implements Broker {
     return found;
   }
 
-  private management({ vhost }: Session): Management | undefined {
+  private siteOf({ model, vhost }: Session): Site {
     const url = this.options.managementUrl;
-    return url ? { url, vhost } : undefined;
+    return { model, management: url ? { url, vhost } : undefined };
   }
 
   /** Bounds a call in time, and reports its failure as an outage. */

@@ -20,7 +20,7 @@ export async function subscribe(
 ): Promise<ChannelSubscription> {
   await ensureBoundQueue(model, queue);
   const channel = await openChannel(model);
-  const acknowledger = new Acknowledger(channel);
+  const acknowledger = new Acknowledger(channel, queue.name);
   await channel.prefetch(prefetch);
   const { consumerTag } = await channel.consume(queue.name, (message) => {
     if (message) {

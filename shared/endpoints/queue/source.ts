@@ -104,6 +104,8 @@ export class QueueSource implements Source {
       return;
     }
     await intake.alone(async (run) => {
+      // It goes back to its queue. Among the suspects, it could pass one that this stop has handed back.
+      if (this.stopped) return;
       await this.countAndMove(delivery, this.suspects, run);
       await this.trySuspects(run).catch((error: unknown) => {
         this.services.log.warn(`Cannot take from '${this.suspects.name}': ${messageOf(error)}`);

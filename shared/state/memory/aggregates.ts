@@ -1,9 +1,10 @@
 import { Fifo } from '../../core/fifo.ts';
 import { entryOf } from '../../core/values.ts';
 import type { AggregateEntry, AggregateStore, CompletedBy } from '../store.ts';
-import { MemoryOutbox } from './outbox.ts';
+import { type Contents, MemoryOutbox, type OpenView } from './outbox.ts';
 
 interface OpenGroup {
+  readonly id: string;
   readonly key: string;
   readonly openedAt: number;
   readonly messageIds: string[];
@@ -21,6 +22,18 @@ export class MemoryAggregates extends MemoryOutbox implements AggregateStore {
     return this.groups.size;
   }
 
+  protected openViews(): OpenView[] {
+    return [...this.groups.values()].map((group) => ({
+      id: group.id,
+      contents: () => this.contentsOf(group),
+      complete: () => {
+        this.close(group, 'force');
+        return true;
+      },
+      discard: () => this.groups.delete(group.key),
+    }));
+  }
+
   add(entry: AggregateEntry) {
     const { key, messageId, record, endedBy, interval, order = '' } = entry;
     const { size = Infinity, idle = Infinity, age = Infinity } = entry;
@@ -32,6 +45,7 @@ export class MemoryAggregates extends MemoryOutbox implements AggregateStore {
     if (previous && previous.dueAt <= now) this.close(previous, previous.dueBy);
 
     const group = entryOf<string, OpenGroup>(this.groups, key, () => ({
+      id: this.newId(),
       key,
       openedAt: now,
       messageIds: [],
@@ -77,13 +91,17 @@ export class MemoryAggregates extends MemoryOutbox implements AggregateStore {
     return Promise.resolve(next);
   }
 
-  private close({ key, parts, messageIds }: OpenGroup, completedBy: CompletedBy): void {
-    this.groups.delete(key);
+  private close(group: OpenGroup, completedBy: CompletedBy): void {
+    this.groups.delete(group.key);
+    this.closeGroup(this.contentsOf(group), completedBy, group.id);
+  }
+
+  private contentsOf({ key, openedAt, parts, messageIds }: OpenGroup): Contents {
     const emitted = (forgetAt: number): void => {
       this.toForget.push({ forgetAt, messageIds });
     };
     parts.sort((first, second) => Number(first.order > second.order) - Number(first.order < second.order));
     const records = { parts: parts.map(({ record }) => record), failed: [], dropped: [] };
-    this.closeGroup({ key, origin: '', supplementary: false, missing: [], records, emitted }, completedBy);
+    return { key, openedAt, origin: '', supplementary: false, missing: [], records, emitted };
   }
 }

@@ -6,11 +6,13 @@ import {
   type PartReport,
   type RecordList,
 } from '../store.ts';
-import { MemoryOutbox } from './outbox.ts';
+import { type Contents, MemoryOutbox, type OpenView } from './outbox.ts';
 
 const FAILED = PART_OUTCOMES.indexOf('failed');
 
 interface OpenGroup {
+  readonly id: string;
+  readonly openedAt: number;
   /** By index, and for an addition by index and its mark. */
   readonly reports: Map<number | string, Pick<PartReport, 'index' | 'list' | 'record'>>;
   /** On the idle clock. */
@@ -44,8 +46,13 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
   private idleClock = { time: 0, tickedAt: 0, longestStep: 0 };
 
   protected get openGroups(): number {
-    return [...this.batches.values()].flatMap(({ first, supplement }) => [first, supplement]).filter(Boolean)
-      .length;
+    return this.openViews().length;
+  }
+
+  protected openViews(): OpenView[] {
+    return [...this.batches.values()].flatMap((batch) =>
+      [batch.first, batch.supplement].flatMap((group) => (group ? this.viewOf(batch, group) : [])),
+    );
   }
 
   open(id: string, owner: string, origin: string): Promise<number> {
@@ -139,7 +146,7 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
   }
 
   private newGroup(): OpenGroup {
-    return { reports: new Map(), progressAt: this.idleTime() };
+    return { id: this.newId(), openedAt: this.clock.now(), reports: new Map(), progressAt: this.idleTime() };
   }
 
   private mark(batch: Batch, index: number, list: RecordList): boolean {
@@ -172,10 +179,39 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
     if (mended) this.close(batch, supplement, 'batch');
   }
 
-  private close(batch: Batch, group: OpenGroup, completedBy: CompletedBy): void {
-    const supplementary = group === batch.supplement;
-    batch[supplementary ? 'supplement' : 'first'] = undefined;
+  private viewOf(batch: Batch, group: OpenGroup): OpenView {
+    const slot = group === batch.first ? 'first' : 'supplement';
+    const abortSplit = (): void => {
+      if (slot === 'first' && batch.splitter) this.endSplit(batch, true);
+    };
+    return {
+      id: group.id,
+      contents: () => {
+        const { ranks, size, splitter } = batch;
+        const silence = splitter && { silence: this.clock.now() - splitter.aliveAt };
+        const progress = { reported: ranks.size, ...(size !== undefined && { size }), ...silence };
+        return { ...this.contentsOf(batch, group), progress };
+      },
+      complete: () => {
+        abortSplit();
+        if (batch[slot]) this.close(batch, group, 'force');
+        return true;
+      },
+      discard() {
+        batch[slot] = undefined;
+        abortSplit();
+      },
+    };
+  }
 
+  private close(batch: Batch, group: OpenGroup, completedBy: CompletedBy): void {
+    const contents = this.contentsOf(batch, group);
+    batch[contents.supplementary ? 'supplement' : 'first'] = undefined;
+    this.closeGroup(contents, batch.aborted && !contents.supplementary ? 'aborted' : completedBy, group.id);
+  }
+
+  private contentsOf(batch: Batch, group: OpenGroup): Contents {
+    const supplementary = group === batch.supplement;
     const missing: number[] = [];
     for (let index = 0; index < (batch.size ?? 0); index++) if (!batch.ranks.has(index)) missing.push(index);
     const records = {
@@ -186,10 +222,8 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
     const emitted = (forgetAt: number): void => {
       if (!batch.first && !batch.supplement) batch.forgetAt = forgetAt;
     };
-    this.closeGroup(
-      { key: batch.id, origin: batch.origin, supplementary, missing, records, emitted },
-      batch.aborted && !supplementary ? 'aborted' : completedBy,
-    );
+    const { id: key, origin } = batch;
+    return { key, origin, openedAt: group.openedAt, supplementary, missing, records, emitted };
   }
 }
 

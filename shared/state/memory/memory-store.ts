@@ -9,6 +9,7 @@ import { Expiring } from './expiring.ts';
 import { MemoryMarks } from './marks.ts';
 import { memoryNotes } from './notes.ts';
 import { MemoryPermits } from './permits.ts';
+import { memoryRecent } from './recent.ts';
 import { MemorySchedule } from './schedule.ts';
 import { MemorySequences } from './sequences.ts';
 
@@ -21,6 +22,7 @@ export class MemoryStore implements StateStore {
   readonly marks = memoized(() => new MemoryMarks(this.clock));
   readonly notes = memoized(() => memoryNotes(this.clock));
   readonly permits = memoized(() => new MemoryPermits(this.clock));
+  readonly recent = memoized(() => memoryRecent(this.clock));
   readonly schedule = memoized(() => new MemorySchedule(this.clock));
   private readonly bodies: Expiring<Chunks>;
 

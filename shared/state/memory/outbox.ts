@@ -2,14 +2,33 @@ import type { Clock } from '../../core/clock.ts';
 import { freshId } from '../../core/ids.ts';
 import { leaseLost } from '../../core/lease.ts';
 import type { Failure } from '../../core/work.ts';
-import type { CompletedBy, FinishedGroup, GroupCounts, Outbox, RecordList } from '../store.ts';
+import type {
+  CompletedBy,
+  FinishedGroup,
+  GroupCounts,
+  GroupDetail,
+  GroupSummary,
+  Outbox,
+  RecordList,
+} from '../store.ts';
 
 /** What a group holds when it ends. */
 export interface Contents extends Pick<FinishedGroup, 'key' | 'origin' | 'supplementary' | 'missing'> {
   readonly records: Readonly<Record<RecordList, readonly string[]>>;
+  readonly openedAt: number;
   /** Called when the group has been emitted, with the time at which it may be forgotten. */
   emitted(forgetAt: number): void;
   parked?(): void;
+}
+
+/** A group that is still collecting. */
+export interface OpenView {
+  readonly id: string;
+  contents(): Contents & Pick<GroupSummary, 'progress' | 'next'>;
+  /** False if it cannot end now. */
+  complete(): boolean;
+  /** Takes it out of the open groups. */
+  discard(): void;
 }
 
 interface Entry {
@@ -32,6 +51,8 @@ export abstract class MemoryOutbox implements Outbox {
   constructor(protected readonly clock: Clock) {}
 
   protected abstract get openGroups(): number;
+
+  protected abstract openViews(): OpenView[];
 
   watch(listener: () => void): () => void {
     this.listeners.add(listener);
@@ -89,11 +110,85 @@ export abstract class MemoryOutbox implements Outbox {
     return Promise.resolve();
   }
 
-  protected closeGroup(contents: Contents, completedBy: CompletedBy): void {
+  // eslint-disable-next-line @typescript-eslint/require-await -- the port is asynchronous; memory need not wait
+  async *list(state: 'open' | 'finished' | 'parked'): AsyncGenerator<GroupSummary> {
+    const ids = { finished: this.entries, parked: this.parked };
+    if (state === 'open')
+      for (const view of this.openViews()) yield this.summarise(view.id, 'open', view.contents());
+    else for (const id of [...ids[state].keys()]) yield* [this.lookUp(id)?.summary ?? []].flat();
+  }
+
+  inspect(id: string, most: number): Promise<GroupDetail | undefined> {
+    const found = this.lookUp(id);
+    if (!found) return Promise.resolve(undefined);
+    const { records, missing } = found.contents;
+    const first = { parts: records.parts.slice(0, most), failed: records.failed.slice(0, most) };
+    return Promise.resolve({ ...found.summary, records: first, missing: missing.slice(0, most) });
+  }
+
+  complete(id: string): Promise<boolean> {
+    return Promise.resolve(this.openView(id)?.complete() ?? false);
+  }
+
+  revive(id: string): Promise<boolean> {
+    const entry = this.parked.get(id)?.entry;
+    this.parked.delete(id);
+    if (entry) this.closeGroup(entry.contents, entry.completedBy, id);
+    return Promise.resolve(entry !== undefined);
+  }
+
+  drop(id: string, state: 'open' | 'parked', remember: number): Promise<boolean> {
+    const found = this.lookUp(id);
+    if (found?.summary.state !== state) return Promise.resolve(false);
+    this.openView(id)?.discard();
+    this.parked.delete(id);
+    found.contents.emitted(this.clock.now() + remember);
+    return Promise.resolve(true);
+  }
+
+  protected newId(): string {
+    return `${this.clock.now()}-${++this.sequence}`;
+  }
+
+  protected closeGroup(contents: Contents, completedBy: CompletedBy, id = this.newId()): void {
     const dueAt = this.clock.now();
-    const id = `${dueAt}-${++this.sequence}`;
     this.entries.set(id, { id, contents, completedBy, attempt: 1, crashes: 0, token: undefined, dueAt });
     for (const listener of this.listeners) listener();
+  }
+
+  private openView(id: string): OpenView | undefined {
+    return this.openViews().find((view) => view.id === id);
+  }
+
+  private lookUp(id: string): { summary: GroupSummary; contents: Contents } | undefined {
+    const { entry = this.entries.get(id), failure } = this.parked.get(id) ?? {};
+    const contents = entry?.contents ?? this.openView(id)?.contents();
+    const state = failure ? 'parked' : !entry ? 'open' : entry.token ? 'emitting' : 'ready';
+    return (
+      contents && {
+        contents,
+        summary: { ...this.summarise(id, state, contents), ...(failure && { failure }) },
+      }
+    );
+  }
+
+  private summarise(
+    id: string,
+    state: GroupSummary['state'],
+    contents: ReturnType<OpenView['contents']>,
+  ): GroupSummary {
+    const { key, supplementary, origin, progress, next } = contents;
+    return {
+      id,
+      key,
+      state,
+      age: this.clock.now() - contents.openedAt,
+      counts: countsOf(contents),
+      supplementary,
+      ...(progress && { progress }),
+      ...(origin && { origin }),
+      ...(next !== undefined && { next }),
+    };
   }
 
   private due(leased: boolean): Entry[] {
@@ -119,12 +214,14 @@ export abstract class MemoryOutbox implements Outbox {
     entry.token = token;
     entry.dueAt = this.clock.now() + lease;
     const { id, completedBy, attempt, crashes } = entry;
-    const { key, origin, supplementary, missing, records } = entry.contents;
-    const counts = {
-      parts: records.parts.length,
-      failed: records.failed.length,
-      dropped: records.dropped.length,
-    };
+    const { key, origin, supplementary, missing } = entry.contents;
+    const counts = countsOf(entry.contents);
     return { id, token, key, completedBy, attempt, crashes, counts, origin, supplementary, missing };
   }
 }
+
+const countsOf = ({ records: { parts, failed, dropped } }: Contents) => ({
+  parts: parts.length,
+  failed: failed.length,
+  dropped: dropped.length,
+});

@@ -1,6 +1,7 @@
+import { ignore } from '../../core/errors.ts';
 import type { SequenceEntry, SequenceStore } from '../store.ts';
 import { Expiring } from './expiring.ts';
-import { MemoryOutbox } from './outbox.ts';
+import { MemoryOutbox, type OpenView } from './outbox.ts';
 
 interface Sequence {
   /** By position, and then by arrival. */
@@ -17,6 +18,32 @@ export class MemorySequences extends MemoryOutbox implements SequenceStore {
 
   protected get openGroups(): number {
     return this.active.size;
+  }
+
+  protected openViews(): OpenView[] {
+    return [...this.active].map(([key, sequence]) => ({
+      id: key,
+      contents: () => {
+        const { waiting, next } = sequence;
+        const openedAt = waiting[0] ? waiting[0].dueAt - waiting[0].gap : this.clock.now();
+        const records = { parts: waiting.map(({ record }) => record), failed: [], dropped: [] };
+        return {
+          key,
+          openedAt,
+          next,
+          origin: '',
+          supplementary: false,
+          missing: [],
+          records,
+          emitted: ignore,
+        };
+      },
+      complete: () => this.releaseNext(sequence, true),
+      discard: () => {
+        const [first] = sequence.waiting.splice(0);
+        if (!sequence.busy) this.rest(key, sequence, first?.remember ?? 0);
+      },
+    }));
   }
 
   add(entry: SequenceEntry): Promise<'added' | 'duplicate' | 'full'> {
@@ -47,26 +74,41 @@ export class MemorySequences extends MemoryOutbox implements SequenceStore {
     return Promise.resolve(next - this.clock.now());
   }
 
-  private releaseNext(sequence: Sequence): void {
+  private rest(key: string, { next }: Sequence, remember: number): void {
+    this.active.delete(key);
+    if (next !== undefined) this.resting.set(key, next, remember);
+  }
+
+  private releaseNext(sequence: Sequence, skipGap = false): boolean {
     const { waiting, next = NaN } = sequence;
     const [head] = waiting;
-    if (sequence.busy || !head) return;
+    if (sequence.busy || !head) return false;
     const { key, position, record, dueAt, capacity, remember } = head;
     const inTurn = position <= next;
-    if (!inTurn && dueAt > this.clock.now() && waiting.length < capacity) return;
+    if (!inTurn && !skipGap && dueAt > this.clock.now() && waiting.length < capacity) return false;
 
     waiting.shift();
     const after = position < next ? next : position + 1;
     Object.assign(sequence, { busy: true, next: after });
+    // A parked one has had its turn, and runs outside the sequence if it is revived.
+    let left = false;
     const leave = (): void => {
-      sequence.busy = false;
-      if (waiting.length > 0) return this.releaseNext(sequence);
-      this.active.delete(key);
-      this.resting.set(key, after, remember);
+      if (left) return;
+      [left, sequence.busy] = [true, false];
+      if (waiting.length > 0) this.releaseNext(sequence);
+      else this.rest(key, sequence, remember);
     };
     const records = { parts: [], failed: [], dropped: [] };
-    const contents = { key, origin: record, supplementary: false, missing: [], records };
+    const contents = {
+      key,
+      openedAt: this.clock.now(),
+      origin: record,
+      supplementary: false,
+      missing: [],
+      records,
+    };
     const why = position === next ? 'sequence' : 'late';
     this.closeGroup({ ...contents, emitted: leave, parked: leave }, inTurn ? why : 'gap');
+    return true;
   }
 }

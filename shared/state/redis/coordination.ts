@@ -4,6 +4,7 @@ import type {
   Notes,
   PermitRequest,
   Permits,
+  Recent,
   Schedule,
   Tick,
   TickLease,
@@ -24,6 +25,11 @@ export const redisNotes = (run: RunScript): Notes => ({
   read: async (key) => (await run<string | null>('read-note', key)) ?? undefined,
   write: (key, text, keep) => run('write-note', key, text, keep),
   remove: (key) => run('remove-note', key),
+});
+
+export const redisRecent = (run: RunScript): Recent => ({
+  add: (text, most, keep) => run('add-recent', text, most, keep),
+  read: () => run('read-recent'),
 });
 
 export const redisPermits = (run: RunScript): Permits => ({

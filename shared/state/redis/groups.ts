@@ -9,6 +9,8 @@ import {
   type CompletedBy,
   type FinishedGroup,
   type GroupCounts,
+  type GroupDetail,
+  type GroupSummary,
   type Outbox,
   PART_OUTCOMES,
   type PartReport,
@@ -17,8 +19,12 @@ import {
   type SequenceStore,
 } from '../store.ts';
 import { type RunScript, type ScriptArgument, timeOrNever } from './scripts.ts';
+import { type SummaryReply, toSummary } from './summaries.ts';
 
 type LeasedReply = [id: string, parts: number, failed: number, dropped: number, fields: string[]];
+
+/** Takes off what goes before a record of a group that has an order. */
+const withoutSortKey = (record: string): string => record.replace(/^[0-9a-z]*\.\d{10}:/, '');
 
 class RedisOutbox implements Outbox {
   private readonly listeners = new Set<() => void>();
@@ -66,6 +72,36 @@ class RedisOutbox implements Outbox {
     await this.run('park-group', id, token, JSON.stringify(failure));
   }
 
+  async *list(state: 'open' | 'finished' | 'parked'): AsyncGenerator<GroupSummary> {
+    for (const set of state === 'finished' ? ['ready', 'leased'] : [state]) {
+      let cursor = '0';
+      do {
+        let page: SummaryReply[];
+        [cursor, page] = await this.run<[string, SummaryReply[]]>('list-groups', set, cursor);
+        yield* page.map(toSummary);
+      } while (cursor !== '0');
+    }
+  }
+
+  async inspect(id: string, most: number): Promise<GroupDetail | undefined> {
+    const reply = await this.run<[SummaryReply, string[], string[], number[]] | 0>('inspect-group', id, most);
+    if (reply === 0) return undefined;
+    const [summary, parts, failed, missing] = reply;
+    return { ...toSummary(summary), records: { parts: parts.map(withoutSortKey), failed }, missing };
+  }
+
+  async complete(id: string): Promise<boolean> {
+    return (await this.run('complete-group', id)) !== 0;
+  }
+
+  async revive(id: string): Promise<boolean> {
+    return (await this.run('revive-group', id)) !== 0;
+  }
+
+  async drop(id: string, state: 'open' | 'parked', remember: number): Promise<boolean> {
+    return (await this.run('drop-group', id, state, remember)) !== 0;
+  }
+
   protected async run<Reply>(script: string, ...args: ScriptArgument[]): Promise<Reply> {
     const reply = await this.runScript<Reply>(script, ...args);
     if (reply === 'closed') this.announce();
@@ -88,9 +124,6 @@ export class RedisSequences extends RedisOutbox implements SequenceStore {
     return timeOrNever(await this.run('tick-sequences'));
   }
 }
-
-/** What goes before a record of a group that has an order. */
-const SORT_KEY = /^[0-9a-z]*\.\d{10}:/;
 
 export class RedisAggregates extends RedisOutbox implements AggregateStore {
   async add(entry: AggregateEntry): Promise<boolean> {
@@ -115,7 +148,7 @@ export class RedisAggregates extends RedisOutbox implements AggregateStore {
     from: number,
     count: number,
   ): Promise<string[]> {
-    return (await super.read(group, list, from, count)).map((record) => record.replace(SORT_KEY, ''));
+    return (await super.read(group, list, from, count)).map(withoutSortKey);
   }
 
   async endAll(): Promise<void> {

@@ -3,7 +3,7 @@ import { memoized } from '../../core/values.ts';
 import type { StoredBody } from '../bodies.ts';
 import type { StateStore } from '../store.ts';
 import { redisBody } from './bodies.ts';
-import { redisMarks, redisNotes, redisPermits, redisSchedule } from './coordination.ts';
+import { redisMarks, redisNotes, redisPermits, redisRecent, redisSchedule } from './coordination.ts';
 import { RedisAggregates, RedisBatches, RedisSequences } from './groups.ts';
 import { RedisScripts, type RunScript } from './scripts.ts';
 
@@ -16,6 +16,7 @@ export class RedisStore implements StateStore {
   readonly marks = (name: string) => redisMarks(this.under('idempotent', name));
   readonly notes = (name: string) => redisNotes(this.under('notes', name));
   readonly permits = (name: string) => redisPermits(this.under('throttle', name));
+  readonly recent = (name: string) => redisRecent(this.under('browse', name));
   readonly schedule = (name: string) => redisSchedule(this.under('timer', name));
 
   private constructor(

@@ -141,6 +141,10 @@ export class TrackedBroker implements Broker {
     return this.real.browse(queue, options);
   }
 
+  readonly sift: Broker['sift'] = (...args) => this.real.sift(...args);
+  readonly measure: Broker['measure'] = (...args) => this.real.measure(...args);
+  readonly survey: Broker['survey'] = (...args) => this.real.survey(...args);
+
   listenForReplies(listener: ReplyListener): string {
     return this.real.listenForReplies({
       reply: (message) => {

@@ -2,7 +2,7 @@
 local RECORD_START = 13 + 32 + 1
 
 -- Makes the key's first message a finished group if its turn has come. Only one of a key is out at a time.
-local function releaseNext(sequenceKey)
+local function releaseNext(sequenceKey, skipGap)
   local sequence, waiting = key('sequence', sequenceKey), key('waiting', sequenceKey)
   local busy, expected, gap, capacity, remember =
     unpack(redis.call('HMGET', sequence, 'busy', 'next', 'gap', 'capacity', 'remember'))
@@ -18,7 +18,7 @@ local function releaseNext(sequenceKey)
   position, expected = tonumber(position), tonumber(expected)
   local why = position == expected and 'sequence' or expected and position < expected and 'late' or 'gap'
   local dueAt = member:sub(1, 13) + gap
-  if why == 'gap' and dueAt > now and redis.call('ZCARD', waiting) < tonumber(capacity) then
+  if why == 'gap' and not skipGap and dueAt > now and redis.call('ZCARD', waiting) < tonumber(capacity) then
     redis.call('ZADD', key('due'), dueAt, sequenceKey)
     return false
   end

@@ -22,6 +22,7 @@ const projects = [
     globalSetup: 'test/endpoints/global-setup.ts',
     isolate: false,
   },
+  { name: 'console', include: ['test/console/*.test.ts'], testTimeout: 120_000, hookTimeout: 120_000 },
   { name: 'servers', include: ['test/servers/**/*.test.ts'], exclude: [CRASHES], ...onServers },
   // On its own, because it fills every core, and a lease in another test could run out.
   { name: 'crashes', include: [CRASHES], ...onServers },

@@ -1,6 +1,7 @@
-// npm run bench [-- relay | requests | pipeline | streams | remember | kit | types]. Each starts the servers that it needs, and checks its output.
+// npm run bench [-- relay | requests | pipeline | streams | operations | remember | kit | types]. Each starts the servers that it needs, and checks its output.
 import { cpus, totalmem } from 'node:os';
 import { benchKit } from './kit.ts';
+import { benchOperations } from './operations.ts';
 import { benchPipeline } from './pipeline.ts';
 import { benchRelay } from './relay/index.ts';
 import { benchRemember } from './remember.ts';
@@ -13,6 +14,7 @@ const BENCHMARKS = new Map([
   ['requests', benchRequests],
   ['pipeline', benchPipeline],
   ['streams', benchStreams],
+  ['operations', benchOperations],
   ['remember', benchRemember],
   ['kit', benchKit],
   ['types', benchTypes],

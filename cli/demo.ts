@@ -2,22 +2,26 @@ import { randomBytes } from 'node:crypto';
 import { copyFile, mkdir, mkdtemp, rm, stat } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, parse, resolve } from 'node:path';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { ConfigError, DroverError, ignore } from '../shared/core/errors.ts';
-import { printable } from '../shared/core/values.ts';
+import { count, printable } from '../shared/core/values.ts';
 import { queueName } from '../shared/endpoints/queue/names.ts';
 import { Worker } from '../shared/worker/worker.ts';
 import { DemoWatcher, type DemoResult } from './support/demo-watcher.ts';
 import type { GlobalFlags } from './support/flags.ts';
-import { count, print } from './support/output.ts';
+import { print } from './support/output.ts';
 import { packageFile } from './support/package.ts';
+import { withProgress } from './support/progress.ts';
 import { openProject, type Project, withConnections } from './support/project.ts';
 import { stopRequested } from './support/signals.ts';
+import { portFlag } from './ui.ts';
 
 interface DemoFlags extends GlobalFlags {
   readonly catalog?: string;
   readonly out?: string;
   readonly password?: string;
+  readonly ui?: boolean;
+  readonly port?: number;
 }
 
 const SERVERS: Record<string, string> = {
@@ -35,12 +39,23 @@ export function demoCommand(program: Command): void {
     .option('--catalog <file>', 'a CSV with productID and productName (default: a sample)')
     .option('--out <folder>', 'where the archive goes (default: out)')
     .option('--password <password>', "the archive's password (default: a new one, which is printed)")
+    .addOption(
+      new Option('--ui', 'keep the fleet busy in memory, and serve the web console for it').conflicts([
+        'out',
+        'catalog',
+      ]),
+    )
+    .addOption(portFlag())
     .action(demo);
 }
 
 async function demo(given: string | undefined, _: unknown, command: Command): Promise<void> {
   const stop = stopRequested();
   const flags = command.optsWithGlobals<DemoFlags>();
+  if (flags.ui) {
+    if (given !== undefined) command.error('error: --ui makes its own orders, and takes no file');
+    return (await import('./console/demo.ts')).showConsole(flags, stop);
+  }
   const input = given ?? packageFile('topology/samples/orders.csv');
   if (!(await stat(input).catch(ignore))?.isFile()) throw new ConfigError(`There is no file at ${input}`);
 
@@ -100,9 +115,11 @@ async function runFleet(project: Project, stop: Promise<void>, heading: string):
   });
   await worker.start();
   console.error(heading);
-  const endProgress = showProgress(() => watcher.progress);
-  const result = await Promise.race([watcher.result, stop]);
-  endProgress();
+  const result = await withProgress(
+    () => watcher.progress,
+    () => Promise.race([watcher.result, stop]),
+  );
+  console.error(`  ${watcher.progress}\n`);
   await worker.stop(result ? undefined : 1000);
   if (result) return result;
   const rest =
@@ -110,18 +127,6 @@ async function runFleet(project: Project, stop: Promise<void>, heading: string):
       ? ''
       : ' Lines that were sent stay in the queues, and the next run of the fleet archives them under its own password.';
   throw new DroverError('DROVER_DEMO_FAILED', `The demo was stopped.${rest}`);
-}
-
-/** One line that rewrites itself on a terminal, and a line every few seconds elsewhere. */
-function showProgress(describe: () => string): () => void {
-  const { isTTY } = process.stderr;
-  const show = (): boolean => process.stderr.write(isTTY ? `\r\x1b[K  ${describe()}` : `  ${describe()}\n`);
-  const timer = setInterval(show, isTTY ? 100 : 3000);
-  return () => {
-    clearInterval(timer);
-    show();
-    process.stderr.write('\n'.repeat(isTTY ? 2 : 1));
-  };
 }
 
 async function printSummary(
@@ -137,9 +142,10 @@ async function printSummary(
   const next = [
     [`7zz x ${quoted}`, 'open it with 7-Zip'],
     [`${drover} demo FILE.csv --catalog FILE.csv`, 'use your own files'],
+    [`${drover} demo --ui`, 'watch it in the web console'],
     servers.kind === 'memory'
       ? [`RABBITMQ_URL=... REDIS_URL=... ${drover} demo`, 'use real brokers']
-      : [`${drover} browse lines.dead --broker ${servers.kind}${prefix}`, 'see the rejected lines'],
+      : [`${drover} dead list price --broker ${servers.kind}${prefix}`, 'see the rejected lines'],
   ] as const;
   const width = Math.max(...next.map(([line]) => line.length));
   await print(

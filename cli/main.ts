@@ -4,15 +4,20 @@ import { ConfigErrors, DroverError, ignore, messageOf, redact } from '../shared/
 import { printable } from '../shared/core/values.ts';
 import { browseCommand } from './browse.ts';
 import { coverageCommand } from './coverage.ts';
+import { deadCommand } from './dead.ts';
 import { demoCommand } from './demo.ts';
+import { groupsCommand } from './groups.ts';
 import { k8sCommand } from './k8s.ts';
 import { publishCommand } from './publish.ts';
+import { queuesCommand } from './queues.ts';
 import { requestCommand } from './request.ts';
 import { runCommand } from './run.ts';
 import { addGlobalFlags } from './support/flags.ts';
 import { packageFile } from './support/package.ts';
 import { fleetNamedIn } from './support/project.ts';
 import { addSettingFlags } from './support/setting-flags.ts';
+import { topologyCommand } from './topology.ts';
+import { uiCommand } from './ui.ts';
 import { upCommand } from './up.ts';
 
 const WRONG_USAGE = 2;
@@ -40,6 +45,11 @@ for (const add of [
   publishCommand,
   requestCommand,
   browseCommand,
+  queuesCommand,
+  deadCommand,
+  groupsCommand,
+  topologyCommand,
+  uiCommand,
   coverageCommand,
   k8sCommand,
 ])

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { DEFAULT_DRAIN_TIMEOUT } from '../shared/core/deployment.ts';
 import { ConfigError } from '../shared/core/errors.ts';
 import type { RouteDefinition } from '../shared/core/steps.ts';
-import { entryOf } from '../shared/core/values.ts';
+import { entryOf, plural } from '../shared/core/values.ts';
 import { addressServedBy } from '../shared/endpoints/schemes.ts';
 import { BatchPlan } from '../shared/fleet/batch-plan.ts';
 import { selectStages, startsByItself } from '../shared/fleet/fleet.ts';
@@ -17,7 +17,6 @@ import {
   wholeNumber,
   type WorkerFlags,
 } from './support/flags.ts';
-import { plural } from './support/output.ts';
 import { openProject, type Project, withConnections } from './support/project.ts';
 import { Replica } from './support/replica.ts';
 import { serve } from './support/serve.ts';

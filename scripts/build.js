@@ -10,7 +10,7 @@ process.chdir(join(import.meta.dirname, '..'));
 const STAMP = 'dist/.sources';
 const sources = ['shared', 'cli']
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
-  .filter((file) => /\.(ts|lua)$/.test(file))
+  .filter((file) => /\.(tsx?|lua|html|css|svg)$/.test(file))
   .sort();
 
 const hash = createHash('sha256');
@@ -25,6 +25,7 @@ if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== fingerprint) {
   execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });
   for (const file of sources.filter((name) => name.endsWith('.lua'))) cpSync(file, join('dist', file));
   await bundle();
+  await bundlePage();
   writeFileSync(STAMP, fingerprint);
 }
 
@@ -44,4 +45,23 @@ async function bundle() {
     plugins: [{ name: 'own-url', transform: ownUrl }],
     output: { dir: 'dist/lib', keepNames: true },
   });
+}
+
+/** The console's page has all that it needs, Preact included. */
+async function bundlePage() {
+  const { build } = await import('rolldown');
+  const page = 'cli/console/page';
+  await build({
+    input: { app: `${page}/main.tsx` },
+    platform: 'browser',
+    tsconfig: `${page}/tsconfig.json`,
+    output: {
+      dir: 'dist/console',
+      minify: true,
+      postBanner: `/*! Includes Preact.\n${readFileSync('node_modules/preact/LICENSE', 'utf8')}*/`,
+    },
+  });
+  for (const file of ['index.html', 'icon.svg']) cpSync(join(page, file), join('dist/console', file));
+  const styles = sources.filter((file) => file.endsWith('.css'));
+  writeFileSync('dist/console/app.css', styles.map((file) => readFileSync(file, 'utf8')).join('\n'));
 }

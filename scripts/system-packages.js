@@ -6,6 +6,11 @@ import { delimiter, join } from 'node:path';
 const PROGRAMS = {
   rabbitmq: { names: ['rabbitmq-server'], debian: 'rabbitmq-server', brew: 'rabbitmq' },
   activemq: { names: ['activemq.jar'], debian: 'activemq', brew: 'activemq' },
+  chromium: {
+    names: ['chromium', 'chromium-browser', 'google-chrome'],
+    debian: 'chromium',
+    brew: 'chromium',
+  },
   curl: { names: ['curl'], debian: 'curl', brew: 'curl' },
   java: { names: ['java'], debian: 'default-jre-headless', brew: 'openjdk' },
   mosquitto: { names: ['mosquitto'], debian: 'mosquitto', brew: 'mosquitto' },

@@ -7,6 +7,7 @@ export type { Headers, HeaderValue, Message, Untyped } from './core/message.ts';
 export { setting } from './core/setting.ts';
 export type { Setting, Settings } from './core/settings.ts';
 export { connect, type FleetClient, type RunningFleet, startFleet } from './embed/index.ts';
+export { browse } from './endpoints/browse/index.ts';
 export { type Deliver, scheme } from './endpoints/custom.ts';
 export type { FileBody } from './endpoints/file/body.ts';
 export { browseFolder, file } from './endpoints/file/index.ts';

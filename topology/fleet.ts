@@ -4,5 +4,10 @@ import { catalog } from '../workers/catalog.ts';
 import { ingest } from '../workers/ingest.ts';
 import { price } from '../workers/price.ts';
 import { upload } from '../workers/upload.ts';
+import { reports } from './queues.ts';
 
-export default fleet({ name: 'orders', routes: [upload, ingest, catalog, price, archive] });
+export default fleet({
+  name: 'orders',
+  routes: [upload, ingest, catalog, price, archive],
+  external: [reports],
+});

@@ -1,7 +1,7 @@
 import { messageOf } from '../../shared/core/errors.ts';
 import { HEADER } from '../../shared/core/headers.ts';
+import { count } from '../../shared/core/values.ts';
 import type { Observer, Settlement } from '../../shared/worker/observer.ts';
-import { count } from './output.ts';
 
 interface Summary {
   readonly priced: number;

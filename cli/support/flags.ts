@@ -1,8 +1,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
 import { toMilliseconds } from '../../shared/core/duration.ts';
+import { type Endpoint, toEndpoint } from '../../shared/core/endpoint.ts';
 import { ConfigError } from '../../shared/core/errors.ts';
 import { RESERVED_PREFIX } from '../../shared/core/headers.ts';
+import { protobuf } from '../../shared/formats/protobuf/index.ts';
 import { LOG_LEVELS, type LogLevel } from '../../shared/worker/logger.ts';
 
 export type Pairs = Record<string, string>;
@@ -69,6 +71,40 @@ export function addWorkerFlags(command: Command): Command {
     );
 }
 
+export interface ProtoFlags {
+  readonly proto?: string;
+  readonly type?: string;
+}
+
+export function addProtoFlags(command: Command): Command {
+  return command
+    .option(
+      '--proto <file>',
+      "the bodies are protobuf, as in this .proto file (default: the fleet's contract)",
+    )
+    .option('--type <name>', 'with --proto: the message type, if the file has several')
+    .hook('preAction', () => {
+      const { proto, type } = command.opts<ProtoFlags>();
+      if (type !== undefined && proto === undefined) command.error('error: --type needs --proto');
+    });
+}
+
+export const withProto = (name: string, { proto, type = '' }: ProtoFlags): Endpoint => ({
+  ...toEndpoint(name),
+  format: proto === undefined ? undefined : protobuf(proto, type),
+});
+
+export const limitFlag = (usual: number): Option =>
+  new Option('--limit <count>', 'how many to show')
+    .argParser(wholeNumber(1, Number.MAX_SAFE_INTEGER))
+    .default(usual);
+
+export const allFlag = (): Option => new Option('--all', 'show all of them').conflicts('limit');
+
+export const yesFlag = (): Option => new Option('-y, --yes', 'do not ask first');
+
+export const FOR_MORE = 'Use --limit or --all for more';
+
 export function headerFlag(): Option {
   return new Option('-H, --header <name=value>', 'a header; may be repeated').argParser(
     (text, before?: Pairs) => {
@@ -78,6 +114,8 @@ export function headerFlag(): Option {
     },
   );
 }
+
+export const repeated = (text: string, before: string[] = []): string[] => [...before, text];
 
 export function pairs(text: string, before: Pairs = {}): Pairs {
   const at = text.indexOf('=');

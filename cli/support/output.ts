@@ -20,7 +20,7 @@ export function toDisplay(body: unknown): string {
   return typeof body === 'string' ? printable(body) : toJsonLine(body);
 }
 
-export const count = (number: number): string => number.toLocaleString('en-US');
-
-export const plural = (number: number, noun: string): string =>
-  `${count(number)} ${noun}${number === 1 ? '' : 's'}`;
+/** For stderr: what the reader should know beside the result. */
+export function note(texts: Iterable<string>): void {
+  for (const text of texts) console.error(`Note: ${printable(text)}.`);
+}

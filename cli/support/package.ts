@@ -1,6 +1,10 @@
 import { fileURLToPath } from 'node:url';
 
-/** A file of the installed package. This module runs from dist/cli/support/. */
+/** A file of the installed package. This module runs from dist/cli/support/, or in a test from its source. */
 export function packageFile(path: string): string {
-  return fileURLToPath(new URL(`../../../${path}`, import.meta.url));
+  const root = new URL(
+    import.meta.url.endsWith('/dist/cli/support/package.ts') ? '../../../' : '../../',
+    import.meta.url,
+  );
+  return fileURLToPath(new URL(path, root));
 }

@@ -1,6 +1,7 @@
 import { existsSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { parseArgs } from 'node:util';
+import { setFlagsFromString } from 'node:v8';
 import { systemClock } from '../../shared/core/clock.ts';
 import type { Logger } from '../../shared/core/context.ts';
 import { ConfigError } from '../../shared/core/errors.ts';
@@ -13,9 +14,10 @@ import { loadFleet } from '../../shared/fleet/load.ts';
 import { chooseServers, HOW_TO_SET_A_BROKER, type Servers } from '../../shared/fleet/servers.ts';
 import { loadSettings } from '../../shared/fleet/settings-files.ts';
 import * as engine from '../../shared/index.ts';
+import type { FleetAccess } from '../../shared/operations/access.ts';
 import { QueueAccess } from '../../shared/operations/queues.ts';
 import { stderrLogger } from '../../shared/worker/logger.ts';
-import { DEFAULT_FLEET_FILE, type GlobalFlags } from './flags.ts';
+import { DEFAULT_FLEET_FILE, type GlobalFlags, type ProtoFlags, withProto } from './flags.ts';
 
 /** What the global flags and the environment come to. */
 export interface Project {
@@ -92,24 +94,34 @@ export async function withConnections<T>(
   }
 }
 
-/** For the verbs that only touch a queue, and so work with no fleet file. */
-export async function withQueue(
-  name: string,
+/** For the verbs that operate a fleet which runs elsewhere. Those that only touch queues need no fleet file. */
+export async function withFleet(
   flags: GlobalFlags,
-  task: (queue: QueueAccess, project: Project) => Promise<void>,
+  needs: Pick<Needs, 'fleetIsOptional'>,
+  task: (access: FleetAccess) => Promise<void>,
 ): Promise<void> {
-  const project = await openProject(flags, { fleetIsOptional: true });
+  collectGarbageEarly();
+  const project = await openProject(flags, needs);
   if (project.servers.kind === 'memory')
     throw new ConfigError(`The memory broker's queues exist only inside one process. ${HOW_TO_SET_A_BROKER}`);
   const graph = new FleetGraph(project.fleet, project.settings, project.servers.kind);
-  await withConnections(project, async (connections) =>
-    task(await QueueAccess.open(name, graph, connections), project),
-  );
+  await withConnections(project, (connections) => task({ graph, connections }));
+}
+
+/** These verbs stream long queues, often inside a worker's container. Left alone, V8 lets garbage grow to 100 MB and more. */
+function collectGarbageEarly(): void {
+  for (const flag of ['--heap-growing-percent=30', '--semi-space-growth-factor=1']) setFlagsFromString(flag);
 }
 
 /** For the verbs that send. A send makes its queue, so a mistyped name would otherwise go unnoticed. */
-export const withTargetQueue: typeof withQueue = (name, flags, task) =>
-  withQueue(name, flags, (queue, project) => {
+export function withTargetQueue(
+  name: string,
+  flags: GlobalFlags & ProtoFlags,
+  task: (queue: QueueAccess) => Promise<void>,
+): Promise<void> {
+  return withFleet(flags, { fleetIsOptional: true }, async (access) => {
+    const queue = await QueueAccess.open(withProto(name, flags), access);
     if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
-    return task(queue, project);
+    await task(queue);
   });
+}

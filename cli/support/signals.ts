@@ -19,3 +19,10 @@ export function stopRequested(): Promise<void> {
     if (process.send && !process.connected) stop();
   });
 }
+
+/** Aborts at the first request to stop. */
+export function stopSignal(): AbortSignal {
+  const controller = new AbortController();
+  void stopRequested().then(() => controller.abort());
+  return controller.signal;
+}

@@ -23,3 +23,19 @@ export function formatDuration(milliseconds: number): string {
   const [unit, size] = Object.entries(UNITS).findLast(([, each]) => milliseconds % each === 0) ?? ['ms', 1];
   return milliseconds === 0 ? '0ms' : `${milliseconds / size}${unit}`;
 }
+
+/** For people: the two largest units, as in `3m 20s`. */
+export function roughDuration(milliseconds: number): string {
+  const units = Object.entries(UNITS).slice(1).reverse();
+  const amounts = units.map(([unit, size], at) => ({
+    unit,
+    amount: Math.floor((milliseconds % (units[at - 1]?.[1] ?? Infinity)) / size),
+  }));
+  const first = amounts.findIndex(({ amount }) => amount > 0);
+  return first < 0
+    ? '0s'
+    : amounts
+        .slice(first, first + 2)
+        .map(({ unit, amount }) => `${amount}${unit}`)
+        .join(' ');
+}

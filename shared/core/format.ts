@@ -1,3 +1,4 @@
+import type { StandardSchemaV1 } from '@standard-schema/spec';
 import type { MaybePromise } from './maybe-async.ts';
 import type { Message } from './message.ts';
 import type { Settings } from './settings.ts';
@@ -37,8 +38,13 @@ export interface Format<In = never, Out = unknown> {
   readonly name: string;
   /** Shown here so that their placeholders are checked at the start. */
   readonly options?: object;
+  /** What its bodies must be, for `drover topology`. */
+  readonly contract?: Contract | undefined;
   open(settings: Settings): MaybePromise<Codec<In, Out>>;
 }
+
+export type Contract =
+  { readonly schema: StandardSchemaV1 } | { readonly file: URL | string; readonly typeName: string };
 
 /** Opens a format whose types the builder has already checked against the route. */
 export async function openCodec(format: Format, settings: Settings): Promise<Codec> {

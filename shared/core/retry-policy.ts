@@ -40,14 +40,12 @@ export function retryPolicy(
   return { attempts, crashes, stated: options !== undefined, delays: [...new Set(delays)], delayAfter };
 }
 
-/** About a day and a half. */
-const LONGEST_ASKED = 1000 * 2 ** 17;
+/** The waits that a failure may ask for, up to about a day and a half. */
+export const ASKED_WAITS = Array.from({ length: 18 }, (_, power) => 1000 * 2 ** power);
+const LONGEST_ASKED = Math.max(...ASKED_WAITS);
 
 /** A wait that was asked for is rounded up to a power of two seconds, since RabbitMQ needs a queue for each length. */
 export function atLeast(delay: number, asked: number): number {
   if (asked <= delay) return delay;
-  return Math.max(
-    delay,
-    Math.min(1000 * 2 ** Math.max(0, Math.ceil(Math.log2(asked / 1000))), LONGEST_ASKED),
-  );
+  return Math.max(delay, ASKED_WAITS.find((wait) => wait >= asked) ?? LONGEST_ASKED);
 }

@@ -83,3 +83,8 @@ export const percentEncoded = (text: string): string =>
 /** The line, from 1, that a place in the text is on. */
 export const lineOf = (text: string, at = text.length): number =>
   (text.slice(0, at).match(/\r\n?|\n/g)?.length ?? 0) + 1;
+
+export const count = (number: number): string => number.toLocaleString('en-US');
+
+export const plural = (number: number, noun: string): string =>
+  `${count(number)} ${noun}${number === 1 ? '' : 's'}`;

@@ -4,7 +4,9 @@ import { systemClock, within } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
 import { DEFAULT_DRAIN_TIMEOUT } from '../core/deployment.ts';
 import { type Duration, requireDuration } from '../core/duration.ts';
+import type { Endpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
+import type { Untyped } from '../core/message.ts';
 import { checkOptionNames } from '../core/options.ts';
 import type { Values } from '../core/settings.ts';
 import { type Fleet, fleet as defineFleet, stagesToStart, withPrefix } from '../fleet/fleet.ts';
@@ -14,6 +16,7 @@ import { Client } from '../worker/client.ts';
 import type { Metrics } from '../worker/metrics.ts';
 import { urlOf } from '../worker/stage.ts';
 import { Worker } from '../worker/worker.ts';
+import { type BrowseOptions, Browsing } from './browsing.ts';
 
 export interface ConnectOptions {
   /** Where the servers' URLs and the settings' variables are read. The default is `process.env`. */
@@ -50,6 +53,14 @@ export class FleetClient extends Client {
   /** Every connection is up, and every route that runs here is taking work. */
   get ready(): boolean {
     return this.worker.ready;
+  }
+
+  /** Gives the messages that wait in a queue, in order, and leaves them there. It also takes a `file:` or `browse:` URI. */
+  browse<Body = Untyped>(
+    queue: Endpoint<Body> | string,
+    options: BrowseOptions<NoInfer<Body>> = {},
+  ): Browsing<Body> {
+    return new Browsing(queue, options, this.worker.environment);
   }
 
   /** Finishes the calls and the work that are under way, and closes. What is left at the timeout (23s) goes back to its source. */

@@ -77,7 +77,10 @@ export function scheme<Options = object>(name: string, definition: SchemeDefinit
     const inlet = await Inlet.open(reading, services);
     return new CustomSource(name, reading, inlet, (deliver) => definition.source?.(endpoint, deliver));
   };
-  const open = { ...('target' in definition && { target }), ...('source' in definition && { source }) };
+  const open = {
+    ...('target' in definition && { target }),
+    ...('source' in definition && { source, borrowsQueue: () => true }),
+  };
   return Object.freeze({ name, open });
 }
 

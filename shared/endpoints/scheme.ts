@@ -102,6 +102,8 @@ export interface Scheme {
   ) => MaybePromise<Lender>;
   /** For a scheme that uses folders: those that must be on one file system. The first may be relative, and the rest to it. */
   folders?(location: Location, reading: boolean): string[];
+  /** True if its source has the broker retry and keep its inputs, through `failedInputs`. */
+  borrowsQueue?(location: Location): boolean;
   /** For a scheme whose source serves HTTP. No host is the process's default. */
   listensAt?(location: Location): { readonly host: string | undefined; readonly port: number };
   /** For a scheme whose endpoints are on a broker, and so join stages. */

@@ -6,6 +6,7 @@ import { checkOptionNames, suggest } from '../core/options.ts';
 import type { Settings } from '../core/settings.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import type { Lender, Source } from '../core/work.ts';
+import { browseScheme } from './browse/index.ts';
 import { fileScheme } from './file/index.ts';
 import { httpClient } from './http/client/index.ts';
 import { eventsScheme } from './http/events/index.ts';
@@ -30,6 +31,7 @@ import { locate, type Location } from './uri.ts';
 const httpScheme: Scheme = { ...httpClient, ...httpServing };
 
 const SCHEMES = new Map<string, Scheme>([
+  ['browse', browseScheme],
   ['cron', cronScheme],
   ['direct', directScheme],
   ['file', fileScheme],
@@ -137,6 +139,16 @@ export function foldersOf(
 ): string[] {
   const location = locate(endpoint, settings);
   return schemeOf(location, fleet).folders?.(location, reading) ?? [];
+}
+
+/** See `Scheme.borrowsQueue`. */
+export function borrowsQueue(
+  { from }: Pick<RouteDefinition, 'from'>,
+  settings: Settings,
+  fleet: FleetNames,
+): boolean {
+  const location = locate(from, settings);
+  return schemeOf(location, fleet).borrowsQueue?.(location) ?? false;
 }
 
 /** See `Scheme.listensAt`. Undefined for a route that serves no HTTP. */

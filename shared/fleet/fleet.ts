@@ -1,3 +1,4 @@
+import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
 import { ConfigError } from '../core/errors.ts';
 import { checkName, suggest, wildcard } from '../core/options.ts';
 import type { Setting, Settings } from '../core/settings.ts';
@@ -23,6 +24,8 @@ export interface FleetOptions {
   readonly onError?: readonly FleetHandler[];
   /** Made with `scheme`. */
   readonly schemes?: readonly CustomScheme[];
+  /** The queues and topics that other programs feed or read, so that `drover topology check` expects no route to. */
+  readonly external?: readonly (Endpoint | string)[];
 }
 
 export interface Fleet {
@@ -34,6 +37,7 @@ export interface Fleet {
   readonly prefix: string;
   readonly settings: readonly Setting[];
   readonly schemes: readonly CustomScheme[];
+  readonly external: readonly Endpoint[];
 }
 
 const bare = (uri: string): string => uri.replace(/\?.*/s, '');
@@ -48,6 +52,7 @@ export function fleet({
   settings = [],
   onError = [],
   schemes = [],
+  external = [],
 }: FleetOptions): Fleet {
   checkName('fleet', name);
   const inherited = onError.map((handler) => ({ ...handler, inherited: true }));
@@ -78,7 +83,8 @@ export function fleet({
     const twice = names.find((each, position) => names.indexOf(each) !== position);
     if (twice) throw new ConfigError(`The fleet '${name}' has two ${what} '${twice}'`);
   }
-  const empty = { name, routes: [], localRoutes: [], prefix: '', settings, schemes };
+  const outside = external.map((endpoint) => toEndpoint(endpoint));
+  const empty = { name, routes: [], localRoutes: [], prefix: '', settings, schemes, external: outside };
   return withPrefix(withRoutes(empty, definitions), prefix);
 }
 

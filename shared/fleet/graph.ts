@@ -11,6 +11,7 @@ import {
   stepsOf,
   targetsOf,
 } from '../core/steps.ts';
+import { browsedBy } from '../endpoints/browse/index.ts';
 import type { Place } from '../endpoints/scheme.ts';
 import { placeOf, queueReadBy } from '../endpoints/schemes.ts';
 import { localName, locate } from '../endpoints/uri.ts';
@@ -51,6 +52,11 @@ export class FleetGraph {
 
   queueReadBy(route: RouteDefinition): Place<QueueSpec> | undefined {
     return unlessMisconfigured(() => queueReadBy(route, this.settings, this.fleet));
+  }
+
+  queueBrowsedBy({ from }: RouteDefinition): Place | undefined {
+    if (!/^browse:/i.test(from.uri)) return undefined;
+    return unlessMisconfigured(() => browsedBy(locate(from, this.settings), this.fleet));
   }
 
   /** The stages that get what is sent to the endpoint. */
@@ -114,21 +120,23 @@ export class FleetGraph {
       const named = [route.from, ...targetsOf(route), ...polledBy(route)].flatMap((endpoint) =>
         use(endpoint, this.placeOf(endpoint)),
       );
-      return [...named, ...use(route.from, this.queueReadBy(route))];
+      return [...named, ...use(route.from, this.queueReadBy(route) ?? this.queueBrowsedBy(route))];
     });
   }
 
-  private identityOf(place: Place | undefined): string | undefined {
+  /** The same for every way of naming one place. */
+  identityOf(place: Place | undefined): string | undefined {
     if (!place) return undefined;
     const { broker = this.brokerKind, destination } = place;
     return `${broker} ${isTopic(destination) ? 'topic' : 'queue'} ${destination.name}`;
   }
 
-  private askedBy(route: RouteDefinition): RouteDefinition[] {
+  /** The routes that get its requests. */
+  askedBy(route: RouteDefinition): RouteDefinition[] {
     const asking = this.withLocalRoutes([route]).flatMap(stepsOf).filter(asks);
     return asking.flatMap(endpointsOf).flatMap((endpoint) => this.readersOf(endpoint));
   }
 }
 
-const asks = (step: Step): boolean =>
+export const asks = (step: Step): boolean =>
   step.kind === 'loadBalance' ? balancesRequests(step) : step.kind !== 'to';

@@ -45,11 +45,16 @@ export class LocalRoutes {
   private mayReach(step: Step, name: string): boolean {
     const { settings } = this;
     if (!('uri' in step)) return endpointsOf(step).some((to) => localName(locate(to, settings)) === name);
-    const { allow } = step.options as { allow?: string | string[] };
-    if (allow === undefined)
-      return typeof step.uri === 'string' && name.startsWith(bare(uriTemplate(step.uri, settings).start));
-    return uriPatterns([allow].flat().map((pattern) => bare(settings.fill(pattern))))(name);
+    return maySendTo(step, name, settings);
   }
+}
+
+/** Whether a step whose URI a message completes may send to this one. */
+export function maySendTo(step: Extract<Step, { uri: unknown }>, uri: string, settings: Settings): boolean {
+  const { allow } = step.options as { allow?: string | string[] };
+  if (allow === undefined)
+    return typeof step.uri === 'string' && uri.startsWith(bare(uriTemplate(step.uri, settings).start));
+  return uriPatterns([allow].flat().map((pattern) => bare(settings.fill(pattern))))(uri);
 }
 
 const bare = (uri: string): string => uri.replace(/^([^:]*:)\/\//, '$1').replace(/\?.*/s, '');

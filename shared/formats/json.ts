@@ -125,6 +125,7 @@ export function json(schema?: StandardSchemaV1, options: JsonOptions = {}): Form
   const check = schemaCheck('json', schema);
   return {
     name: 'json',
+    contract: schema && { schema },
     options,
     open(settings) {
       const { charset, largeNumbers } = parseOptions(jsonOptions, options, 'json', settings);

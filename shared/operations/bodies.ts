@@ -8,6 +8,7 @@ import { asBuffer } from '../core/values.ts';
 import { decodeBody } from '../formats/by-value.ts';
 import { decodeText, whole } from '../formats/content.ts';
 import { jsonCodec, parseJson } from '../formats/json.ts';
+import { packedCodec } from '../formats/packed.ts';
 import { bytesCodec, textCodec } from '../formats/plain.ts';
 import { decodeSaved } from '../formats/saved-text.ts';
 
@@ -71,7 +72,7 @@ export async function readable(
   try {
     const decoded = await decodeBody(
       body,
-      isBinary(codec) ? codec : undefined,
+      isBinary(codec) && contentType !== packedCodec.contentType ? codec : undefined,
       contentType ?? codec?.contentType,
     );
     if (!(decoded instanceof Uint8Array)) return decoded;

@@ -1,6 +1,5 @@
 import {
   type Broker,
-  BROKER_NAMES,
   type BrowseOptions,
   type Destination,
   isTopic,
@@ -8,31 +7,29 @@ import {
   type WireMessage,
 } from '../brokers/broker.ts';
 import type { Requester } from '../brokers/requester.ts';
-import { toEndpoint } from '../core/endpoint.ts';
+import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
 import { ConfigError, messageOf, Reject } from '../core/errors.ts';
 import { type Codec, type Format, openCodec } from '../core/format.ts';
 import { HEADER } from '../core/headers.ts';
-import type { Headers } from '../core/message.ts';
-import { sentTo } from '../endpoints/queue/places.ts';
+import { PLACE_SCHEME, sentTo } from '../endpoints/queue/places.ts';
 import { checkSending, posted, readSending, type Sending } from '../endpoints/queue/postage.ts';
 import { readReply } from '../endpoints/queue/replies.ts';
-import { escapeAddress, locate } from '../endpoints/uri.ts';
-import type { Connections } from '../fleet/connections.ts';
+import type { Place } from '../endpoints/scheme.ts';
+import { escapeAddress, locate, type Location } from '../endpoints/uri.ts';
 import type { FleetGraph } from '../fleet/graph.ts';
+import type { FleetAccess } from './access.ts';
 import { encode, readable, type Submission } from './bodies.ts';
-
-/** A message as an operator sees it. */
-export interface Shown {
-  readonly id: string | undefined;
-  readonly headers: Headers;
-  readonly body: unknown;
-}
+import type { Browsable, Seen, Shown, Total } from './browse.ts';
 
 /** The queues that hold a queue's messages for a while, under the same contract. */
 const SIDE_QUEUE = /\.(dead|suspect|retry\.\w+)$/;
 
-/** Without one of these, a name is no URI, but that of a queue on the fleet's broker. */
-const SCHEME = new RegExp(`^(queue|topic|${BROKER_NAMES.join('|')}):`);
+/** Text with no scheme names a queue on the fleet's broker. */
+const locationOf = ({ uri, ...rest }: Endpoint, { settings }: FleetGraph): Location =>
+  locate({ ...rest, uri: PLACE_SCHEME.test(uri) ? uri : `queue:${escapeAddress(uri)}` }, settings);
+
+export const placeNamed = (name: string, graph: FleetGraph): Place =>
+  sentTo(locationOf(toEndpoint(name), graph), graph.fleet);
 
 interface Access {
   readonly broker: Broker;
@@ -48,18 +45,20 @@ interface Access {
 }
 
 /** One queue or topic, for an operator. The fleet's contract for it is used if there is one. */
-export class QueueAccess {
+export class QueueAccess implements Browsable {
   private declaring: Promise<unknown> | undefined;
 
   private constructor(
+    readonly name: string,
     private readonly access: Access,
     /** The fleet has queues, and this is not one of them. */
     readonly strange: boolean,
   ) {}
 
-  static async open(name: string, graph: FleetGraph, connections: Connections): Promise<QueueAccess> {
-    const uri = SCHEME.test(name) ? name : `queue:${escapeAddress(name)}`;
-    const location = locate(toEndpoint(uri), graph.settings);
+  /** A handle's own format beats the fleet's. */
+  static async open(given: Endpoint | string, { graph, connections }: FleetAccess): Promise<QueueAccess> {
+    const handle = toEndpoint(given);
+    const location = locationOf(handle, graph);
     const sending = readSending({ ...location, written: () => undefined }, graph.settings);
     const named = sentTo(location, graph.fleet);
     const main = { ...named.destination, name: named.destination.name.replace(SIDE_QUEUE, '') };
@@ -74,10 +73,10 @@ export class QueueAccess {
       sending,
       label: location.label,
       prefix: graph.fleet.prefix,
-      codec: await open(endpoint?.format),
+      codec: await open(handle.format ?? endpoint?.format),
       replyCodec: await open(endpoint?.replyFormat),
     };
-    return new QueueAccess(access, graph.fleet.routes.length > 0 && !endpoint);
+    return new QueueAccess(handle.uri, access, graph.fleet.routes.length > 0 && !endpoint);
   }
 
   /** Resolves once the broker has confirmed. */
@@ -107,11 +106,7 @@ export class QueueAccess {
     return { id: reply.id, headers, body: body && (await readable(reply, replyCodec)) };
   }
 
-  /** Shows each message, in order, and leaves them all. Returns how many were waiting, unless `show` said to stop. */
-  async browse(
-    options: BrowseOptions,
-    show: (message: Shown) => Promise<boolean>,
-  ): Promise<{ waiting: number } | { unknownSince: string } | undefined> {
+  async *messages(options: BrowseOptions): AsyncGenerator<Seen, Total> {
     const { broker, destination, subscriptions, prefix, codec } = this.access;
     if (isTopic(destination)) {
       const copies =
@@ -124,8 +119,7 @@ export class QueueAccess {
         const { done, value } = await messages.next();
         if (done)
           return value === undefined ? { unknownSince: broker.lacks.counts ?? '' } : { waiting: value };
-        const body = await readable(value, codec);
-        if (!(await show({ id: value.id, headers: value.headers, body }))) return undefined;
+        yield { id: value.id, headers: value.headers, body: await readable(value, codec), wire: value };
       }
     } finally {
       await messages.return(0);

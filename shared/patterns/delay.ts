@@ -5,6 +5,8 @@ import { formatDuration, toMilliseconds } from '../core/duration.ts';
 import { ConfigError, invalid } from '../core/errors.ts';
 import { type Exchange, outputOf } from '../core/exchange.ts';
 import { durationOption, parseOptions } from '../core/options.ts';
+import type { Settings } from '../core/settings.ts';
+import type { Step } from '../core/steps.ts';
 import type { SideQueue } from '../core/work.ts';
 import { computedOption, isComputed } from './computed.ts';
 import { afterCallback, type Pattern, pause } from './pattern.ts';
@@ -18,12 +20,18 @@ export type DelayOptions = z.input<typeof delayOptions>;
 
 const length = durationOption(0).refine((time) => time <= LONGEST_DELAY, 'must be at most 30d');
 
-export const delay: Pattern<'delay'> = async ({ id, duration, options }, next, tools) => {
-  const { settings, enclosed } = tools;
+/** `fixed` is its length, unless a message decides that. */
+export function lengthOfDelay({ duration, options }: Step<'delay'>, settings: Settings) {
   const { inPlace } = parseOptions(delayOptions, options, 'delay', settings);
-  const lengthOf = computedOption(duration ?? null, 'delay', settings, length) ?? (() => 0);
   const fixed = isComputed(duration) ? undefined : toMilliseconds(settings.fill(String(duration)));
-  const mayBeLong = fixed === undefined || fixed > inPlace;
+  return { inPlace, fixed, mayBeLong: fixed === undefined || fixed > inPlace };
+}
+
+export const delay: Pattern<'delay'> = async (step, next, tools) => {
+  const { id, duration } = step;
+  const { settings, enclosed } = tools;
+  const { inPlace, fixed, mayBeLong } = lengthOfDelay(step, settings);
+  const lengthOf = computedOption(duration ?? null, 'delay', settings, length) ?? (() => 0);
   if (enclosed && fixed !== undefined && mayBeLong) {
     throw new ConfigError(
       `Inside a block, the broker cannot hold a delay of over ${formatDuration(inPlace)}. Move it out, send with to(queue, { delay }), or raise inPlace`,

@@ -30,8 +30,8 @@ interface BatchOutcome {
   readonly dropped: readonly number[];
   /** The indexes of the parts that nothing has been heard of. */
   readonly missing: readonly number[];
-  /** `batch`: every part is accounted for. `aborted`: the input failed part way through its split. */
-  readonly completedBy: Extract<CompletedBy, 'batch' | 'idle' | 'aborted'>;
+  /** `batch`: every part is accounted for. `aborted`: the input failed part way through its split. `force`: an operator ended it. */
+  readonly completedBy: Extract<CompletedBy, 'batch' | 'idle' | 'aborted' | 'force'>;
   /** It holds parts that came after their batch had ended. */
   readonly supplementary: boolean;
 }

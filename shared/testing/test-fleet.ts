@@ -10,6 +10,8 @@ import { visibleHeaders } from '../endpoints/queue/wire.ts';
 import { allRoutes, type AnyRoute, type Fleet } from '../fleet/fleet.ts';
 import { decodeBody } from '../formats/by-value.ts';
 import { Coverage } from '../operations/coverage.ts';
+import { openBrowsable } from '../operations/browsable.ts';
+import { Look } from '../operations/browse.ts';
 import { Client, type MessageOptions, type SendOptions, withContract } from '../worker/client.ts';
 import { urlOf } from '../worker/stage.ts';
 import { Advice } from './advice.ts';
@@ -197,6 +199,15 @@ export class TestFleet {
   async messages<Out = Untyped>(queue: Endpoint<unknown, Out> | string): Promise<Message<Out>[]> {
     const { graph, connections } = this.rig.crew.home.environment;
     const endpoint = withContract(queue, graph);
+    if (/^browse:/i.test(endpoint.uri)) {
+      const kept: Message<Out>[] = [];
+      for await (const { id = '', headers, body } of new Look(
+        await openBrowsable(endpoint, { graph, connections }),
+        { limit: Infinity },
+      ))
+        kept.push({ id, headers, body: body as Out, properties: EMPTY });
+      return kept;
+    }
     const place = graph.placeOf(endpoint);
     if (!place || isTopic(place.destination)) throw new ConfigError(`'${endpoint.uri}' is not a queue`);
     this.rig.graveyard.seenIn(place.destination.name);

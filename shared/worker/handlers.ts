@@ -84,11 +84,6 @@ export class Handlers {
     }
   }
 
-  /** Every wait that a policy can ask for. */
-  get delays(): number[] {
-    return [...new Set([this, ...this.clauses].flatMap(({ policy }) => policy.delays))];
-  }
-
   get hasCompletions(): boolean {
     return this.completions.length > 0;
   }

@@ -10,6 +10,7 @@ import { openSideQueue } from '../endpoints/queue/side-queue.ts';
 import type { EndpointServices } from '../endpoints/scheme.ts';
 import { checkDynamicUri, openLender, openSource, openTarget } from '../endpoints/schemes.ts';
 import { backlogCheck } from '../fleet/backlog.ts';
+import { retryDelaysOf } from '../fleet/inventory.ts';
 import { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import type { Toolkit } from '../patterns/pattern.ts';
 import { compiler } from '../route/compile.ts';
@@ -145,7 +146,7 @@ export class Stage {
     const services: EndpointServices = {
       ...servicesOf(environment, stage),
       log,
-      retryDelays: handlers.delays,
+      retryDelays: retryDelaysOf(route, settings),
       home: graph.queueReadBy(route)?.broker,
       partHeld: async (batches, wait) => this.batches?.held(batches, wait),
       async failedInputs({ concurrency, timeout }, adapt) {

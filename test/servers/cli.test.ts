@@ -52,7 +52,7 @@ describe('publish and browse', () => {
         .slice(1)
         .map(({ body }) => body),
     ).toEqual([{ base64: 'AP8=' }, { é: 1 }, { n: 1 }, [2]]);
-    expect(await run(['browse', 'q', '--limit', '1'], { cwd })).toEqual({
+    expect(await run(['browse', 'q', '--limit', '1', '--full'], { cwd })).toEqual({
       code: 0,
       stdout: '#1 first\n  a: b=c\n  plain \\u001b[2J\n\n',
       stderr: 'Showed 1 of 5 messages in q. Use --limit or --all for more.\n',

@@ -79,6 +79,22 @@ export async function drover(args: string[], options?: CliOptions) {
   return { code: await run.exited, stdout: run.stdout, stderr: run.stderr };
 }
 
+/** Runs a command on a terminal of its own, and types the answer once it asks. */
+export async function atTerminal(args: string[], env: Record<string, string>, answer: string) {
+  const words = [process.execPath, join(ROOT, 'bin/drover.js'), ...args];
+  const command = words.map((word) => `'${word.replaceAll("'", String.raw`'\''`)}'`).join(' ');
+  const child = spawn('script', ['-qec', command, '/dev/null'], {
+    cwd: ROOT,
+    env: { ...cleanEnv(), ...env },
+  });
+  const exited = once(child, 'close');
+  let screen = '';
+  child.stdout.setEncoding('utf8').on('data', (text: string) => (screen += text));
+  await until(() => screen.includes('[y/N]') || child.exitCode !== null, 'the question');
+  child.stdin.on('error', () => undefined).write(answer);
+  return { code: (await exited)[0], screen };
+}
+
 /** The value of one series, or undefined if there is none. */
 export async function metric(admin: string, series: string): Promise<number | undefined> {
   const lines = (await (await fetch(`${admin}/metrics`)).text()).split('\n');

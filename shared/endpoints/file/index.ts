@@ -53,6 +53,7 @@ export const fileScheme: Scheme = {
     return [addressOf(location), move, moveFailed];
   },
 
+  borrowsQueue: (location) => location.options('after').after === 'leave',
   sendOptions: Object.keys(targetOptions.shape),
 
   async source(location, services, endpoint) {

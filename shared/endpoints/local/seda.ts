@@ -90,6 +90,7 @@ class SedaSource extends Receiver {
 
 /** A queue in the process's memory. Only what fails there goes to the broker. */
 export const sedaScheme: Scheme = {
+  borrowsQueue: () => true,
   async source(location, services) {
     const options = parseOptions(sedaOptions, location.options(), location.label);
     const queue = await services.failedInputs(options);

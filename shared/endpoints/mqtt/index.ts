@@ -19,6 +19,7 @@ function optionsFor(own: object, other: object, given: Record<string, unknown>) 
 }
 
 export const mqttScheme: Scheme = {
+  borrowsQueue: () => true,
   sendOptions: Object.keys(mqttTargetOptions.shape),
 
   async target(location, services, endpoint, purpose) {

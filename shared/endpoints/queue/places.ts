@@ -6,6 +6,9 @@ import type { Location } from '../uri.ts';
 import { queueName } from './names.ts';
 import { queueOptions, readingOptions } from './options.ts';
 
+/** A URI that names a queue or a topic: its scheme, and the rest. */
+export const PLACE_SCHEME = new RegExp(`^(queue|topic|${BROKER_NAMES.join('|')}):(.*)`, 's');
+
 /** Reads `queue:NAME` and `topic:NAME`, and for a named broker `NAME`, `topic:NAME` and `exchange:NAME`. */
 export function sentTo(location: Location, { prefix }: FleetNames): Place {
   const { type } = parseOptions(queueOptions, location.options('type'), location.label);

@@ -8,6 +8,7 @@ import {
   type WireMessage,
 } from '../../brokers/broker.ts';
 import { requireCapability } from '../../brokers/capabilities.ts';
+import { keyOf } from '../../brokers/keys.ts';
 import type { Callback, Context } from '../../core/context.ts';
 import type { Purpose } from '../../core/endpoint.ts';
 import { ConfigError, invalid, messageOf } from '../../core/errors.ts';
@@ -78,14 +79,14 @@ export function posted(
 ): { message: WireMessage; options: SendOptions } {
   const headers = {
     ...bare.headers,
-    ...((key || isTopic(to)) && { [HEADER.key]: key ?? '' }),
+    ...((key || isTopic(to)) && { [HEADER.key]: key ?? keyOf(bare) }),
     ...(expiresIn && { [HEADER.expires]: now + delay + expiresIn }),
   };
   return {
     message: {
       ...bare,
       headers,
-      priority: priority ?? (to.type === 'priority' ? USUAL_PRIORITY : undefined),
+      priority: priority ?? bare.priority ?? (to.type === 'priority' ? USUAL_PRIORITY : undefined),
     },
     // A broker would count the delay as waiting.
     options: delay ? { delay } : { expiresIn },

@@ -3,11 +3,11 @@ import { formatBatchStack } from '../../core/batch-stack.ts';
 import type { Original, Output } from '../../core/endpoint.ts';
 import { Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
-import { HEADER, omitHeaders } from '../../core/headers.ts';
+import { HEADER, isHeaderValue, omitHeaders } from '../../core/headers.ts';
 import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
 import type { Headers } from '../../core/message.ts';
-import { pack } from '../../core/packing.ts';
-import { asBuffer } from '../../core/values.ts';
+import { pack, tryUnpack } from '../../core/packing.ts';
+import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { Failure } from '../../core/work.ts';
 import { decodeBody, encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
@@ -18,9 +18,7 @@ const { attempt, batch, crashes, deadline, expires, reply } = HEADER;
 
 /** The engine's notes for one hop. A route never sees them. */
 const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, expires, reply]);
-/** A route sees the key that a message came with, and why a dead letter failed, but does not pass them on. */
-const ARRIVAL_HEADERS = new Set([
-  HEADER.key,
+const FAILURE_HEADERS = new Set([
   HEADER.queue,
   HEADER.stage,
   HEADER.step,
@@ -28,6 +26,8 @@ const ARRIVAL_HEADERS = new Set([
   HEADER.errorCode,
   HEADER.attempts,
 ]);
+/** A route sees the key that a message came with, and why a dead letter failed, but does not pass them on. */
+const ARRIVAL_HEADERS = new Set([HEADER.key, ...FAILURE_HEADERS]);
 const CRASH_COUNT = new Set([crashes]);
 /** A dead letter that is sent back starts afresh. */
 const PROGRESS_HEADERS = new Set([attempt, crashes, deadline, expires]);
@@ -120,4 +120,26 @@ export function deadCopy(message: WireMessage, queue: string, failure: Failure):
 export function wrapped({ id, headers, contentType, body }: WireMessage): WireMessage {
   const packed = Buffer.from(pack({ headers, contentType, body }));
   return { id, body: packed, contentType: packedCodec.contentType, headers: { [HEADER.wrapped]: true } };
+}
+
+/** A dead letter as it was before it failed, ready for a first attempt. */
+export function revived(dead: WireMessage): WireMessage {
+  const message = unwrapped(dead);
+  return {
+    ...message,
+    headers: omitHeaders(omitHeaders(message.headers, FAILURE_HEADERS), PROGRESS_HEADERS),
+  };
+}
+
+function unwrapped(dead: WireMessage): WireMessage {
+  const inner = HEADER.wrapped in dead.headers ? tryUnpack(asBuffer(dead.body).toString()) : undefined;
+  if (!isPlainObject(inner)) return dead;
+  const { headers, contentType, body } = inner;
+  if (!isPlainObject(headers) || !isHeaderValue(headers) || !(body instanceof Uint8Array)) return dead;
+  return {
+    id: dead.id,
+    headers,
+    body,
+    contentType: typeof contentType === 'string' ? contentType : undefined,
+  };
 }

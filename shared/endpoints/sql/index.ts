@@ -40,6 +40,7 @@ async function databaseOf(
 }
 
 export const sqlScheme: Scheme = {
+  borrowsQueue: () => true,
   ownsQuery: true,
   bindsExpressions: true,
 

@@ -56,7 +56,7 @@ async function open(
   return new TimerSource(store.schedule(name), timing, identity, services);
 }
 
-export const timerScheme: Scheme = {
+export const timerScheme: Required<Pick<Scheme, 'source'>> = {
   source(location, services) {
     const options = parseOptions(timerOptions, location.options(), location.label);
     const { period, delay, repeatCount, catchUp, perReplica } = options;

@@ -10,6 +10,7 @@ export function protobuf<Body extends object = Record<string, unknown>>(
 ): Format<Body, Body> {
   return {
     name: 'protobuf',
+    contract: { file, typeName },
     open: async () => (await import('./codec.ts')).protobufCodec<Body>(file, typeName),
   };
 }

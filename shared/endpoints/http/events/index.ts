@@ -16,6 +16,7 @@ function urlsOf(written: readonly string[], settings: Settings): URL[] {
 }
 
 export const eventsScheme: Scheme = {
+  borrowsQueue: () => true,
   ownsQuery: true,
   async source({ label }, services, endpoint) {
     const { settings } = services;

@@ -7,6 +7,10 @@ import { type Outgoing, Refusal } from './outgoing.ts';
 
 const digest = (text: string): Buffer => hash('sha256', text, 'buffer');
 
+/** It takes the same time however much of the token is right. */
+export const hasBearer = (authorization: string | undefined, token: string): boolean =>
+  timingSafeEqual(digest(/^Bearer +(.*)$/i.exec(authorization ?? '')?.[1] ?? ''), digest(token));
+
 /** Throws for a caller that may not. Returns the answer to a browser's preflight, and otherwise nothing. */
 export function admit(
   { request, incoming, response }: Visit,
@@ -37,8 +41,7 @@ export function admit(
       },
     };
   }
-  const given = /^Bearer +(.*)$/i.exec(headerText(headers.authorization))?.[1] ?? '';
-  if (token !== undefined && !timingSafeEqual(digest(given), digest(token)))
+  if (token !== undefined && !hasBearer(headerText(headers.authorization), token))
     throw new Refusal(401, 'It needs a valid bearer token', { 'www-authenticate': 'Bearer' });
   // It is this server's secret, which a gateway must not pass on.
   if (token !== undefined) delete incoming.headers.authorization;

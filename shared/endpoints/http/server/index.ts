@@ -14,6 +14,7 @@ const addressOf = (location: Location) =>
 
 export const httpServing: Scheme = {
   listensAt: addressOf,
+  borrowsQueue: (location) => String(location.options('later').later) === 'true',
 
   folders(location, reading) {
     const { spool } = reading ? location.options('spool') : { spool: undefined };

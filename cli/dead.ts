@@ -113,7 +113,7 @@ function withDead(
       const selection = { ids: ids.length > 0 ? ids : undefined, errorKey, test };
       await task({ dead, selection, name: printable(name ?? access.graph.fleet.name), flags, command });
     } finally {
-      note(dead.notes);
+      note(dead.remarks.notes);
     }
   });
 }
@@ -132,7 +132,7 @@ async function list(job: Job): Promise<void> {
   if (groups.length > 0)
     await print(
       flags.json
-        ? groups.map(toJsonLine).join('\n')
+        ? groups.map((group) => toJsonLine({ ...group, digest: undefined })).join('\n')
         : table(['>COUNT', 'KEY', 'STAGE', 'STEP', 'ERROR'], rows),
     );
   const total = groups.reduce((sum, group) => sum + group.count, others);
@@ -150,7 +150,7 @@ async function show({ dead, selection, name, flags, command }: Job): Promise<voi
   for await (const letter of dead.letters(selection)) {
     const text = ++found <= limit ? textOf(letter, found) : undefined;
     if (text === undefined) {
-      if (found <= limit) dead.notes.add('Parked groups have no raw form, and are left out');
+      if (found <= limit) dead.remarks.notes.add('Parked groups have no raw form, and are left out');
     } else if (await print(text)) shown++;
     else return;
   }
@@ -158,6 +158,8 @@ async function show({ dead, selection, name, flags, command }: Job): Promise<voi
   console.error(
     shown === found ? all : `Showed ${count(shown)} of ${all}${found > limit ? ` ${FOR_MORE}.` : ''}`,
   );
+  if (flags.raw && whole && dead.remarks.incomplete)
+    throw new DroverError('DROVER_INCOMPLETE', 'The export may lack some letters');
 }
 
 async function replay(job: Job): Promise<void> {
@@ -196,10 +198,10 @@ async function repair({ dead, selection, name, flags, command }: Job, wanted: Re
   await withProgress(describe, () => choice.carryOut(stop));
   const summary = `${action === 'drop' ? 'Dropped' : 'Replayed'} ${plural(choice.done, 'dead letter')} of ${name}`;
   await print(flags.json ? toJsonLine({ action, chosen: choice.count, done: choice.done }) : summary);
-  requireWhole(choice, stop.aborted);
+  requireWhole(choice, stop.aborted, dead.remarks.incomplete);
 }
 
-function requireWhole({ count: chosen, done, obstacles }: Choice, stopped: boolean): void {
+function requireWhole({ count: chosen, done }: Choice, stopped: boolean, incomplete: boolean): void {
   const fail = (text: string) => new DroverError('DROVER_REPAIR_FAILED', text);
   const rest = count(chosen - done);
   if (done < chosen && stopped) throw fail(`It was stopped. The other ${rest} are where they were`);
@@ -207,5 +209,5 @@ function requireWhole({ count: chosen, done, obstacles }: Choice, stopped: boole
     throw fail(
       `${rest} more were chosen, and could not be reached. They were taken meanwhile, or are where they were`,
     );
-  if (obstacles.size > 0) throw fail('Not all could be replayed');
+  if (incomplete) throw fail('Some letters may have been left out');
 }

@@ -2,6 +2,7 @@ import { type Command, Option } from 'commander';
 import { DroverError } from '../shared/core/errors.ts';
 import { count, plural, printable } from '../shared/core/values.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
+import { unlessMisconfigured } from '../shared/fleet/local-routes.ts';
 import { impliedBroker } from '../shared/fleet/servers.ts';
 import { asyncApiOf } from '../shared/operations/topology/asyncapi.ts';
 import { checkTopology } from '../shared/operations/topology/check.ts';
@@ -63,7 +64,11 @@ export function topologyCommand(program: Command): void {
 async function graphOf(flags: GlobalFlags): Promise<FleetGraph> {
   const { env } = process;
   const { fleet, settings } = await readFleet(flags, { env });
-  return new FleetGraph(fleet, settings, flags.broker ?? impliedBroker(env) ?? 'broker');
+  return new FleetGraph(
+    fleet,
+    settings,
+    flags.broker ?? unlessMisconfigured(() => impliedBroker(env)) ?? 'broker',
+  );
 }
 
 async function check(flags: TopologyFlags): Promise<void> {

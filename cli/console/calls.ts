@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { ignore } from '../../shared/core/errors.ts';
+import { ignore, Unavailable } from '../../shared/core/errors.ts';
 import { describeIssues } from '../../shared/core/schema.ts';
 import { Settings } from '../../shared/core/settings.ts';
 import { count } from '../../shared/core/values.ts';
@@ -18,24 +18,13 @@ import type { GroupRow } from '../../shared/operations/views.ts';
 import { toDisplay } from '../support/output.ts';
 import { clip } from '../support/table.ts';
 import { viewOf } from './message-view.ts';
+import { sizeOf } from './node-sizes.ts';
 import type { Calls, Input, MessageView, Output } from './protocol.ts';
 
 const [MOST_MESSAGES, MOST_LETTERS, MOST_GROUPS, MOST_RECORDS] = [500, 50, 200, 20];
 const FRESH_FOR = 900;
-const SIZES = {
-  stage: [184, 128],
-  source: [148, 66],
-  queue: [104, 52],
-  topic: [104, 52],
-  outside: [112, 40],
-} as const;
-
 const nothing = z.object({});
-const chosen = z.strictObject({
-  stage: z.string(),
-  errorKey: z.string().optional(),
-  id: z.string().optional(),
-});
+const chosen = z.strictObject({ stage: z.string(), errorKey: z.string() });
 const groupName = z.strictObject({ stage: z.string(), step: z.string(), id: z.string() });
 
 const INPUTS: { [Name in keyof Calls]: z.ZodType<Input<Name>> } = {
@@ -50,7 +39,9 @@ const INPUTS: { [Name in keyof Calls]: z.ZodType<Input<Name>> } = {
   letters: chosen,
   repair: chosen.extend({
     action: z.enum(['replay', 'drop']),
-    most: z.int().min(1).optional(),
+    count: z.int().min(1),
+    digest: z.int(),
+    mark: z.int().optional(),
     body: z.string().optional(),
     rate: z.number().positive().optional(),
   }),
@@ -87,6 +78,8 @@ export class ConsoleCalls {
     if (error) throw new Refusal(400, describeIssues(error.issues));
     const run = async (): Promise<unknown> => {
       gone.throwIfAborted();
+      if (name !== 'fleet' && name !== 'census' && !this.access.connections.connected)
+        throw new Unavailable('The broker or Redis cannot be reached');
       return this.handlers[name as keyof Calls](data as never, gone);
     };
     return HOLD_MESSAGES.includes(name) ? (this.lastLook = this.lastLook.catch(ignore).then(run)) : run();
@@ -96,10 +89,9 @@ export class ConsoleCalls {
     fleet: async () => {
       const { graph } = this.access;
       const readsNoQueue = (stage: string): boolean => !graph.queueReadBy(this.routeNamed(stage));
-      const drawing = await layOut(topologyOf(graph), ({ kind, label }) => {
-        const [width, height] = SIZES[kind === 'stage' && readsNoQueue(label) ? 'source' : kind];
-        return { width, height };
-      });
+      const drawing = await layOut(topologyOf(graph), (node) =>
+        sizeOf(node, node.kind === 'stage' && readsNoQueue(node.label)),
+      );
       return {
         name: graph.fleet.name,
         broker: graph.brokerKind,
@@ -123,6 +115,9 @@ export class ConsoleCalls {
     browse: async ({ queue, where, limit }, gone) => {
       if (!browsableIn(this.access.graph).includes(queue))
         throw new Refusal(404, 'The fleet has no such queue');
+      // One pattern can keep a process busy for hours, and this one serves every visitor.
+      if (/regex/i.test(where ?? ''))
+        throw new Refusal(400, 'The console takes no regex. drover browse --where does');
       // With no settings, or an expression could test their values.
       const test = where?.trim()
         ? testOf(where, new Settings({ fleet: 'console', howToSet: 'The console fills none' }))
@@ -143,32 +138,40 @@ export class ConsoleCalls {
       const { groups, others } = await groupByError(dead.letters());
       return {
         groups,
-        notes: [...(others > 0 ? [`${count(others)} more have other errors`] : []), ...dead.notes],
+        notes: [...(others > 0 ? [`${count(others)} more have other errors`] : []), ...dead.remarks.notes],
       };
     },
 
-    letters: async ({ stage, errorKey, id }) => {
+    letters: async ({ stage, errorKey }) => {
       const dead = await DeadLetters.open(this.routeNamed(stage).name, this.access);
       const messages: MessageView[] = [];
-      for await (const letter of dead.letters({ errorKey, ids: id === undefined ? undefined : [id] }))
-        if (messages.push(viewOf(letter)) === MOST_LETTERS) break;
+      for await (const letter of dead.letters({ errorKey }))
+        if (messages.push({ ...viewOf(letter), mark: letter.mark }) === MOST_LETTERS) break;
       return {
         messages,
         notes: messages.length === MOST_LETTERS ? [`These are the first ${MOST_LETTERS}.`] : [],
       };
     },
 
-    repair: async ({ stage, errorKey, id, action, most, body, rate }, gone) => {
+    repair: async ({ stage, errorKey, mark, action, count: most, digest, body, rate }, gone) => {
       const dead = await DeadLetters.open(this.routeNamed(stage).name, this.access);
-      const selection = { errorKey, ids: id === undefined ? undefined : [id] };
-      const choice = await dead.choose(selection, {
-        action,
-        rate,
-        most,
-        body: body === undefined ? undefined : { body: Buffer.from(body) },
-      });
+      const choice = await dead.choose(
+        { errorKey, mark },
+        {
+          action,
+          rate,
+          most,
+          body: body === undefined ? undefined : { body: Buffer.from(body) },
+        },
+      );
+      const [obstacle] = choice.obstacles.keys();
+      if (choice.count !== most || choice.digest !== digest)
+        throw new Refusal(
+          409,
+          `${obstacle ?? 'These are no longer the letters that were listed'}. Nothing was changed`,
+        );
       await choice.carryOut(gone);
-      return { chosen: choice.count, done: choice.done, notes: [...choice.obstacles.keys()] };
+      return { chosen: choice.count, done: choice.done };
     },
 
     groups: async () => {

@@ -7,12 +7,10 @@ import type { MessageView } from './protocol.ts';
 const [LONGEST_BODY, LONGEST_HEADER, MOST_BYTES] = [50_000, 2000, 2048];
 
 export function viewOf({ id, headers, body, wire }: Seen): MessageView {
-  const kind =
-    body instanceof Uint8Array
-      ? 'bytes'
-      : typeof body === 'string' && !wire?.contentType?.includes('json')
-        ? 'text'
-        : 'json';
+  // Broken JSON comes as its text, and is shown and edited as that. A JSON string comes without its quotes.
+  const sent = wire && asBuffer(wire.body).toString();
+  const isQuoted = sent?.trimStart().startsWith('"') && sent !== body;
+  const kind = body instanceof Uint8Array ? 'bytes' : typeof body === 'string' && !isQuoted ? 'text' : 'json';
   const text =
     body instanceof Uint8Array
       ? hexOf(body)
@@ -34,20 +32,15 @@ export function viewOf({ id, headers, body, wire }: Seen): MessageView {
     kind,
     clipped,
     editable:
-      id !== undefined &&
-      wire !== undefined &&
-      kind !== 'bytes' &&
-      !clipped &&
-      isShownExactly(wire.body, wire.contentType ?? '', shown === text),
+      sent !== undefined && kind !== 'bytes' && !clipped && isShownExactly(sent, kind, shown === text),
   };
 }
 
 /** An edit starts from what is shown, so that must have lost nothing: no long number, no stored type, no control character. */
-function isShownExactly(bytes: Uint8Array, contentType: string, unescaped: boolean): boolean {
-  const sent = asBuffer(bytes).toString('latin1');
-  return contentType.includes('json')
+function isShownExactly(sent: string, kind: MessageView['kind'], unescaped: boolean): boolean {
+  return kind === 'json'
     ? !/[:,[]\s*-?[\d.]{16}|^\s*-?[\d.]{16}|"\$drover"/.test(sent)
-    : unescaped && !sent.includes('\r');
+    : unescaped && !/\r|"\$drover"/.test(sent);
 }
 
 function hexOf(bytes: Uint8Array): string {

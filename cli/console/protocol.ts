@@ -10,6 +10,8 @@ export interface MessageView {
   readonly kind: 'json' | 'text' | 'bytes';
   /** The body is too long, and only its start is here. */
   readonly clipped: boolean;
+  /** Tells a dead letter from others with its id. */
+  readonly mark?: number | undefined;
   /** It can be replayed with a new body. */
   readonly editable: boolean;
 }
@@ -21,8 +23,7 @@ export interface Messages {
 
 export interface Chosen {
   readonly stage: string;
-  readonly errorKey?: string | undefined;
-  readonly id?: string | undefined;
+  readonly errorKey: string;
 }
 
 export interface GroupContents {
@@ -47,11 +48,19 @@ export interface Calls {
   browse(input: { queue: string; where?: string; limit: number }): Messages;
   errors(input: object): { readonly groups: readonly ErrorGroup[]; readonly notes: readonly string[] };
   letters(input: Chosen): Messages;
-  /** `most` is how many the visitor has agreed to. Those that have come since stay. */
-  repair(input: Chosen & { action: 'replay' | 'drop'; most?: number; body?: string; rate?: number }): {
+  /** It takes the first `count` letters, or the one with the `mark`. Unless they have the `digest` that was shown, it changes nothing. */
+  repair(
+    input: Chosen & {
+      action: 'replay' | 'drop';
+      count: number;
+      digest: number;
+      mark?: number;
+      body?: string;
+      rate?: number;
+    },
+  ): {
     readonly chosen: number;
     readonly done: number;
-    readonly notes: readonly string[];
   };
   groups(input: object): { readonly groups: readonly GroupRow[]; readonly more: boolean };
   group(input: GroupName): GroupContents;

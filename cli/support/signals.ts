@@ -23,6 +23,12 @@ export function stopRequested(): Promise<void> {
 /** Aborts at the first request to stop. */
 export function stopSignal(): AbortSignal {
   const controller = new AbortController();
-  void stopRequested().then(() => controller.abort());
+  void stopRequested().then(() => {
+    controller.abort();
+    setTimeout(
+      () => console.error('Waiting for the broker. Another Ctrl-C ends it at once.'),
+      SAME_PRESS,
+    ).unref();
+  });
   return controller.signal;
 }

@@ -99,14 +99,18 @@ export interface BrowseOptions {
 export interface SiftOptions extends BrowseOptions {
   /** Ends it early, in order. */
   readonly signal: AbortSignal;
+  /** The messages' mean size in bytes, if that is known. Fewer large ones are held at once. */
+  readonly size?: number | undefined;
 }
 
-/** Resolves to true for a message that is to leave its queue. It is called for many at once. */
-export type Sieve = (message: WireMessage) => Promise<boolean>;
+/** Resolves to true for a message that is to leave its queue. It is called for many at once. One that is `lost` stays. */
+export type Sieve = (held: Pick<Delivery, 'message' | 'lost'>) => Promise<boolean>;
 
 /** What a broker can tell of a queue. A figure that it cannot is absent. */
 export interface QueueFigures {
   readonly ready: number;
+  /** There is no such queue. */
+  readonly absent?: boolean;
   /** The count of those that are ready may have stopped short. */
   readonly atLeast?: boolean;
   readonly inFlight?: number | undefined;
@@ -122,7 +126,14 @@ export interface QueueFigures {
 
 export type Flow = Readonly<Record<'in' | 'out', number>>;
 
-export const EMPTY_QUEUE = { ready: 0, inFlight: 0, retrying: 0, consumers: 0, rates: { in: 0, out: 0 } };
+export const ABSENT_QUEUE = {
+  absent: true,
+  ready: 0,
+  inFlight: 0,
+  retrying: 0,
+  consumers: 0,
+  rates: { in: 0, out: 0 },
+};
 
 /** One thing that a destination needs on its broker. */
 export interface Finding {

@@ -26,6 +26,8 @@ export interface Codec<In = unknown, Out = unknown> {
   readonly contentType: string;
   /** What it writes is lines, though its content type does not say so. */
   readonly writesLines?: boolean;
+  /** Makes a value of JSON that a person has typed. It throws `Reject` for a field that `encode` would leave out. */
+  readonly fromOperator?: (json: unknown) => unknown;
   readonly encode: (value: In, scope?: CodecScope) => MaybePromise<Content>;
   readonly decode: (content: Content, scope?: CodecScope) => MaybePromise<Out>;
 }

@@ -55,3 +55,7 @@ export function isHeaderValue(value: unknown): value is HeaderValue {
   if (Array.isArray(value)) return value.every(isHeaderValue);
   return isPlainObject(value) && Object.values(value).every(isHeaderValue);
 }
+
+/** By name, since a broker may change their order. */
+export const inOrder = (headers: Headers): Headers =>
+  Object.fromEntries(Object.entries(headers).sort(([first], [second]) => (first < second ? -1 : 1)));

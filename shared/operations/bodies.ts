@@ -7,7 +7,7 @@ import type { Headers } from '../core/message.ts';
 import { asBuffer } from '../core/values.ts';
 import { decodeBody } from '../formats/by-value.ts';
 import { decodeText, whole } from '../formats/content.ts';
-import { jsonCodec, parseJson } from '../formats/json.ts';
+import { jsonCodec, parseExactly, parseJson } from '../formats/json.ts';
 import { packedCodec } from '../formats/packed.ts';
 import { bytesCodec, textCodec } from '../formats/plain.ts';
 import { decodeSaved } from '../formats/saved-text.ts';
@@ -41,7 +41,12 @@ export async function encode(
 ): Promise<WireMessage> {
   const json = asJson(given, charset);
   if (json && isBinary(codec))
-    return { id, headers, contentType: codec.contentType, body: await whole(await codec.encode(json.value)) };
+    return {
+      id,
+      headers,
+      contentType: codec.contentType,
+      body: await whole(await codec.encode(codec.fromOperator?.(json.value) ?? json.value)),
+    };
   const body = charset ? Buffer.from(decodeSaved(given, CHARSET_ADVICE, charset)) : given;
   const { contentType } = codec ?? (json ? jsonCodec : isUtf8(body) ? textCodec : bytesCodec);
   return {
@@ -64,17 +69,31 @@ function attempt<T>(read: () => T): T | undefined {
   }
 }
 
-/** The body as it was sent, not as a schema would change it. One that is broken is shown as text or bytes. */
+/** Nothing deeper can be printed. Brackets inside text count too, which only makes it cautious. */
+const DEEPEST = 1000;
+
+function isTooDeep(json: Uint8Array): boolean {
+  let depth = 0;
+  if (json.length > 2 * DEEPEST)
+    for (const byte of json)
+      if ((depth += Number((byte | 32) === 0x7b) - Number((byte | 32) === 0x7d)) > DEEPEST) return true;
+  return false;
+}
+
+/**
+ * The body as it was sent, not as a schema would change it. A whole number that a double cannot hold is the text of its
+ * digits. One that is broken is shown as text or bytes.
+ */
 export async function readable(
-  { body, contentType }: WireMessage,
+  { body, contentType: stated }: WireMessage,
   codec: Codec | undefined,
 ): Promise<unknown> {
+  const contentType = stated ?? codec?.contentType ?? '';
+  const binary = isBinary(codec) && contentType !== packedCodec.contentType ? codec : undefined;
   try {
-    const decoded = await decodeBody(
-      body,
-      isBinary(codec) && contentType !== packedCodec.contentType ? codec : undefined,
-      contentType ?? codec?.contentType,
-    );
+    if (!binary && contentType.includes('json') && isTooDeep(body)) return decodeText(body);
+    if (!binary && contentType === jsonCodec.contentType) return parseExactly(decodeText(body), 'text');
+    const decoded = await decodeBody(body, binary, contentType);
     if (!(decoded instanceof Uint8Array)) return decoded;
   } catch (error) {
     if (!(error instanceof Reject)) throw error;

@@ -1,28 +1,17 @@
-import { type Flow, isTopic, type QueueFigures, type QueueSpec } from '../brokers/broker.ts';
-import { messageOf } from '../core/errors.ts';
-import { ASKED_WAITS } from '../core/retry-policy.ts';
-import { type RouteDefinition, stepsOf, targetsOf } from '../core/steps.ts';
-import { deadQueueOf, suspectQueueOf } from '../endpoints/queue/names.ts';
-import { PLACE_SCHEME } from '../endpoints/queue/places.ts';
-import type { Place } from '../endpoints/scheme.ts';
-import { allRoutes } from '../fleet/fleet.ts';
-import { groupStepsOf, outboxOf, retryDelaysOf, workQueuesOf } from '../fleet/inventory.ts';
+import type { Flow, QueueFigures } from '../brokers/broker.ts';
+import { systemClock, within } from '../core/clock.ts';
+import { ignore, messageOf, Unavailable } from '../core/errors.ts';
+import type { RouteDefinition } from '../core/steps.ts';
+import { suspectQueueOf } from '../endpoints/queue/names.ts';
+import { groupStepsOf, outboxOf } from '../fleet/inventory.ts';
 import { type FleetAccess, labelOf } from './access.ts';
-import { usesOf } from './topology/uses.ts';
+import { type Queue, type Subject, subjectsOf } from './census-subjects.ts';
 import type { CensusResult, CensusRow, Figure } from './views.ts';
 
+const PATIENCE = 15_000;
 const LONGEST_REST = 10_000;
 
 type Measured = Partial<QueueFigures>;
-
-/** The queues behind one row. The first gives the consumers and, if it is `main`, the rates. */
-interface Subject {
-  readonly route?: RouteDefinition;
-  readonly main: Place<QueueSpec> | undefined;
-  readonly working: readonly Place<QueueSpec>[];
-  readonly dead: readonly Place<QueueSpec>[];
-  readonly retryDelays: readonly number[];
-}
 
 /** Unknown if any part is, and absent if there is no part. */
 function sum(parts: readonly (number | undefined)[]): Figure {
@@ -39,76 +28,28 @@ export class Census {
   private readonly subjects: Subject[];
   private readonly before = new Map<Subject, { at: number; totals: Flow }>();
   private caveats = new Set<string>();
+  private fault: string | undefined;
 
   /** With no queues given: every stage, and the queues that no stage reads. */
   constructor(
     private readonly access: FleetAccess,
-    queues?: readonly Place<QueueSpec>[],
+    queues?: readonly Queue[],
   ) {
-    const { graph } = access;
-    const stages = allRoutes(graph.fleet)
-      .map((route) => this.subjectOf(route))
-      .filter(
-        ({ route, working }) =>
-          working.length > 0 ||
-          (route && groupStepsOf(route).length > 0) ||
-          graph.fleet.routes.some((each) => each === route),
-      );
-    const stagesReading = (place: Place) =>
-      stages.filter(({ main }) => graph.identityOf(main) === graph.identityOf(place));
-    const alone = (main: Place<QueueSpec>, dead: Place<QueueSpec>[] = []): Subject => ({
-      main,
-      working: [main],
-      dead,
-      retryDelays: [],
-    });
-    const named = new Map(
-      usesOf(graph).flatMap(({ place }) => (isQueue(place) ? [[graph.identityOf(place), place]] : [])),
-    );
-    this.subjects = queues
-      ? queues.flatMap((place) => {
-          const readers = stagesReading(place);
-          return readers.length > 0
-            ? readers
-            : alone(place, [{ ...place, destination: deadQueueOf(place.destination.name) }]);
-        })
-      : [
-          ...stages,
-          ...[...named.values()].flatMap((place) => (stagesReading(place).length > 0 ? [] : alone(place))),
-        ];
+    this.subjects = subjectsOf(access.graph, queues);
   }
 
   async take(): Promise<CensusResult> {
-    [this.caveats, this.lacksBaseline] = [new Set(), false];
+    [this.caveats, this.fault, this.lacksBaseline] = [new Set(), undefined, false];
     const began = performance.now();
     const rows = await Promise.all(this.subjects.map((subject) => this.rowOf(subject)));
     this.rest = Math.min(4 * (performance.now() - began), LONGEST_REST);
-    return { rows, caveats: [...this.caveats] };
-  }
-
-  private subjectOf(route: RouteDefinition): Subject {
-    const { graph } = this.access;
-    const own = workQueuesOf(route, graph).filter(({ role }) => role !== 'polled');
-    const working = own.map(({ broker, queue }) => ({ broker, destination: queue }));
-    const dead = own.slice(0, 1).map(({ broker, dead: destination }) => ({ broker, destination }));
-    const mayBeAskedToWait = graph
-      .withLocalRoutes([route])
-      .some(
-        (each) =>
-          targetsOf(each).some(
-            ({ uri }) => !PLACE_SCHEME.test(uri) && !/^(file|log|direct|seda):/.test(uri),
-          ) || stepsOf(each).some((step) => 'uri' in step),
-      );
-    const retryDelays = [
-      ...new Set([...retryDelaysOf(route, graph.settings), ...(mayBeAskedToWait ? ASKED_WAITS : [])]),
-    ];
-    return { route, main: own[0]?.role === 'source' ? working[0] : undefined, working, dead, retryDelays };
+    return { rows, caveats: [...this.caveats], fault: this.fault };
   }
 
   private async rowOf(subject: Subject): Promise<CensusRow> {
     const { route, main, retryDelays } = subject;
     const { graph } = this.access;
-    const measureAll = (places: readonly Place<QueueSpec>[], delays: readonly number[] = []) =>
+    const measureAll = (places: readonly Queue[], delays: readonly number[] = []) =>
       Promise.all(places.map((place) => this.measure(place, delays)));
     const [working, suspects, dead, parked] = await Promise.all([
       measureAll(subject.working, retryDelays),
@@ -121,6 +62,9 @@ export class Census {
       route ? this.parkedIn(route) : [],
     ]);
     const rates = main && this.ratesOf(subject, working[0] ?? {});
+    if (main && working[0]?.absent) this.caveats.add(`There is no queue '${main.destination.name}' yet`);
+    const held = dead.some(({ consumers }) => consumers);
+    if (held) this.caveats.add('A consumer, a browse or a replay may be holding dead letters');
     const cutShort = (all: Measured[]) => all.some(({ atLeast }) => atLeast);
     return {
       stage: route?.name,
@@ -139,7 +83,7 @@ export class Census {
       rateOut: main && (rates?.out ?? null),
       atLeast: [
         ...(cutShort(working) ? ['ready' as const] : []),
-        ...(cutShort(dead) ? ['dead' as const] : []),
+        ...(held || cutShort(dead) ? ['dead' as const] : []),
       ],
     };
   }
@@ -155,29 +99,43 @@ export class Census {
   }
 
   private async measure(
-    { broker, destination }: Place<QueueSpec>,
+    { broker: name, destination }: Queue,
     retryDelays: readonly number[],
   ): Promise<Measured> {
-    const figures = await this.orUnknown(async () =>
-      (await this.access.connections.broker(broker)).measure(destination, retryDelays),
+    const figures = await this.orUnknown('The broker', this.access.connections.broker(name), (broker) =>
+      broker.measure(destination, retryDelays),
     );
     if (figures?.caveat) this.caveats.add(figures.caveat);
     return figures ?? {};
   }
 
   private parkedIn(route: RouteDefinition): Promise<(number | undefined)[]> {
-    const { store } = this.access.connections;
+    const { sharesState, store } = this.access.connections;
     return Promise.all(
-      groupStepsOf(route).map((step) =>
-        this.orUnknown(async () => (await outboxOf(await store(), route.name, step).count()).parked),
-      ),
+      groupStepsOf(route).map(async (step) => {
+        if (!sharesState) return void this.caveats.add('Parked groups are in Redis: set REDIS_URL');
+        return (await this.orUnknown('Redis', store(), (state) => outboxOf(state, route.name, step).count()))
+          ?.parked;
+      }),
     );
   }
 
-  private orUnknown<T>(read: () => Promise<T>): Promise<T | undefined> {
-    return read().catch((error: unknown) => void this.caveats.add(messageOf(error)));
+  /** It does not wait out an outage, since old figures would pass for new ones meanwhile. */
+  private async orUnknown<Server extends { readonly connected: boolean }, T>(
+    what: string,
+    connecting: Promise<Server>,
+    read: (server: Server) => Promise<T>,
+  ): Promise<T | undefined> {
+    try {
+      const server = await connecting;
+      if (!server.connected) throw new Unavailable(`${what} cannot be reached`);
+      const reading = read(server);
+      reading.catch(ignore);
+      if (!(await within(systemClock, PATIENCE, reading))) throw new Unavailable(`${what} does not answer`);
+      return await reading;
+    } catch (error) {
+      this.caveats.add((this.fault = messageOf(error)));
+      return undefined;
+    }
   }
 }
-
-const isQueue = (place: Place | undefined): place is Place<QueueSpec> =>
-  place !== undefined && !isTopic(place.destination);

@@ -51,6 +51,8 @@ export function rowOf({ stage, step }: Shelf, group: GroupSummary): GroupRow {
     supplementary,
     age,
     ...counts,
+    // A message that has left its sequence is its group's origin.
+    ...(step.kind === 'resequence' && origin && { parts: 1 }),
     size,
     missing: size === undefined ? undefined : size - (progress?.reported ?? 0),
     next,

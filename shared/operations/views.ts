@@ -29,6 +29,8 @@ export interface CensusResult {
   readonly rows: readonly CensusRow[];
   /** Why figures are unknown or inexact. */
   readonly caveats: readonly string[];
+  /** Set if a server could not be asked. It is among the caveats. */
+  readonly fault: string | undefined;
 }
 
 /** Dead letters whose errors differ only in their numbers, ids and quoted values. */
@@ -44,6 +46,8 @@ export interface ErrorGroup {
   readonly varies: boolean;
   readonly count: number;
   readonly firstId: string | undefined;
+  /** It changes if any of the letters does. */
+  readonly digest: number;
 }
 
 export interface GroupRow {

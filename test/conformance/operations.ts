@@ -26,7 +26,7 @@ export function operationsConformance({ name, servers, lacks }: Subject): void {
     it('sifts all of a queue, and none that come meanwhile', async () => {
       const { broker, queue, sift } = await setUp(1200);
       const seen: number[] = [];
-      await sift(async (message) => {
+      await sift(async ({ message }) => {
         if (seen.push(numberOf(message)) <= 3) await broker.send(queue, numbered(5000 + numberOf(message)));
         return true;
       });
@@ -38,13 +38,13 @@ export function operationsConformance({ name, servers, lacks }: Subject): void {
     if (has('browse'))
       it('leaves what the sieve does not take, in order, over many windows', async () => {
         const { broker, queue, sift } = await setUp(2600);
-        await sift((message) => Promise.resolve(numberOf(message) % 7 === 0));
+        await sift(({ message }) => Promise.resolve(numberOf(message) % 7 === 0));
         const rest = range(2600).filter((number) => number % 7 !== 0);
         expect(await numbersIn(broker, queue)).toEqual(rest);
 
         const stop = new AbortController();
         await sift(
-          (message) => Promise.resolve(numberOf(message) === 8 && (stop.abort(), true)),
+          ({ message }) => Promise.resolve(numberOf(message) === 8 && (stop.abort(), true)),
           rest.length,
           stop.signal,
         );
@@ -54,10 +54,36 @@ export function operationsConformance({ name, servers, lacks }: Subject): void {
     if (has('browse'))
       it('keeps a message whose sieve fails, and removes its neighbours that passed', async () => {
         const { broker, queue, sift } = await setUp(10);
-        const sieve: Sieve = (message) =>
+        const sieve: Sieve = ({ message }) =>
           numberOf(message) === 4 ? Promise.reject(new Error('No room')) : Promise.resolve(true);
         await expect(sift(sieve)).rejects.toThrow('No room');
         expect(await numbersIn(broker, queue)).toEqual([4]);
+      });
+
+    if (has('browse'))
+      it('gives each message to one of two sifts at once', async () => {
+        const { sift } = await setUp(60);
+        const seen: number[] = [];
+        const sieve: Sieve = ({ message }) => Promise.resolve(seen.push(numberOf(message)) > 0);
+        await Promise.all([sift(sieve, 30), sift(sieve, 30)]);
+        expect(seen.sort((first, second) => first - second)).toEqual(range(60));
+      });
+
+    if (has('browse') && has('counts'))
+      it('shows every message that waits throughout a browse, though others are taken', async () => {
+        const { broker, queue } = await setUp(300);
+        const shown: number[] = [];
+        for await (const message of broker.browse(queue, { limit: Infinity }))
+          if (shown.push(numberOf(message)) === 1)
+            for (let taken = 0; taken < 20; taken++) await (await broker.take(queue))?.ackAndWait();
+        expect(shown).toEqual(range(300));
+      });
+
+    if (has('browse'))
+      it("keeps a message's priority in a queue that has none, as a dead letter needs", async () => {
+        const { broker, queue } = await setUp(0);
+        await broker.send(queue, { ...numbered(1), priority: 9 });
+        expect(await collect(broker.browse(queue, { limit: 1 }))).toMatchObject([{ priority: 9 }]);
       });
 
     it('keeps no message that was acknowledged just before a close, in whatever order', async () => {
@@ -93,7 +119,7 @@ export function operationsConformance({ name, servers, lacks }: Subject): void {
       it('measures and surveys a queue that is absent, and does not make it', async () => {
         const { broker } = await setUp(0);
         const queue: QueueSpec = { name: unique(), type: 'quorum' };
-        expect(await broker.measure(queue, [1000])).toMatchObject({ ready: 0, consumers: 0 });
+        expect(await broker.measure(queue, [1000])).toMatchObject({ absent: true, ready: 0 });
         expect(await broker.survey(queue, [])).toMatchObject([{ name: queue.name, exists: false }]);
         await broker.declare(queue);
         expect(await broker.survey(queue, [])).toEqual([{ kind: 'queue', name: queue.name, exists: true }]);

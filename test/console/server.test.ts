@@ -61,7 +61,9 @@ describe("the console's server", () => {
     const { url, rig } = await consoleFor(routes);
     await rig.send('in', 1);
     await until(() => rig.count('dead') === 1);
-    expect(await call(url, 'repair', { stage: 'work', action: 'drop' })).toMatchObject({
+    expect(
+      await call(url, 'repair', { stage: 'work', errorKey: 'k', count: 1, digest: 1, action: 'drop' }),
+    ).toMatchObject({
       status: 403,
       body: { error: expect.stringContaining('--allow-writes') },
     });
@@ -71,12 +73,31 @@ describe("the console's server", () => {
     expect(await rig.depth('in.dead')).toBe(1);
   });
 
-  it('drops no more than the visitor has seen', async () => {
+  it('drops only what the visitor has seen', async () => {
     const { url, rig } = await consoleFor(routes, { allowWrites: true });
-    for (const id of 'abc') await rig.send('in', 1, { id });
-    await until(() => rig.count('dead') === 3);
-    expect((await call(url, 'repair', { stage: 'work', action: 'drop', most: 2 })).body.done).toBe(2);
-    expect((await call(url, 'letters', { stage: 'work' })).body.messages).toMatchObject([{ id: 'c' }]);
+    const bury = async (...bodies: number[]) => {
+      const dead = rig.count('dead') + bodies.length;
+      for (const body of bodies) await rig.send('in', body, { id: 'same' });
+      await until(() => rig.count('dead') === dead);
+    };
+    const listed = async () => {
+      const [{ key: errorKey, count, digest }] = (await call(url, 'errors')).body.groups;
+      return { stage: 'work', errorKey, count, digest };
+    };
+    const drop = (input: object) => call(url, 'repair', { ...input, action: 'drop' });
+    await bury(1, 2, 3);
+    const old = await listed();
+    const letters = async () =>
+      (await call(url, 'letters', { stage: 'work', errorKey: old.errorKey })).body.messages;
+    const { mark } = (await letters())[1];
+    expect((await drop({ ...old, count: 1, digest: mark, mark })).body.done).toBe(1);
+    await bury(4);
+    expect((await drop(old)).status).toBe(409);
+
+    const fresh = await listed();
+    await bury(5);
+    expect((await drop(fresh)).body.done).toBe(3);
+    expect(await letters()).toMatchObject([{ body: '5' }]);
   });
 
   it('needs a token beyond loopback, and then asks for it at every call', async () => {
@@ -106,8 +127,23 @@ describe("the console's server", () => {
     expect([(await browse({ force: true })).status, (await browse({ limit: 501 })).status]).toEqual([
       400, 400,
     ]);
+    expect((await browse({ where: "${body} regex 'a'" })).body.error).toContain('no regex');
     expect((await call(url, 'constructor')).status).toBe(404);
     expect((await call(url, 'browse', { queue: 'x'.repeat(1_100_000) })).status).toBe(413);
+  });
+
+  it('shows broken JSON as its text, and a JSON string in its quotes', () => {
+    const view = (sent: string, body: string) =>
+      viewOf({
+        id: 'a',
+        headers: {},
+        body,
+        wire: { id: 'a', headers: {}, body: Buffer.from(sent), contentType: 'application/json' },
+      });
+    expect([view('{"n":1,}', '{"n":1,}'), view('"a"', 'a')]).toMatchObject([
+      { kind: 'text', body: '{"n":1,}' },
+      { kind: 'json', body: '"a"' },
+    ]);
   });
 
   it('offers an edit only of a body that it shows exactly', () => {

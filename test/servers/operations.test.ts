@@ -3,12 +3,13 @@ import { appendFileSync, copyFileSync, existsSync, readFileSync, writeFileSync }
 import { join } from 'node:path';
 import { connect } from 'drover';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
-import { drain } from '../conformance/broker.ts';
+import { drain, hold } from '../conformance/broker.ts';
 import { collect, range, recordingLog } from '../support/basics.ts';
 import { atTerminal, Drover, jsonLines, ROOT } from '../support/cli.ts';
 import { createDeployment } from '../support/deployment.ts';
 import { openArchive } from '../support/orders.ts';
-import { foreignChannel, serverEnv } from '../support/real.ts';
+import { startProxy } from '../support/proxy.ts';
+import { foreignChannel, serverEnv, URL_VARIABLES } from '../support/real.ts';
 import { until } from '../support/until.ts';
 
 const FLEET = `--fleet=${join(ROOT, 'test/fixtures/failing.ts')}`;
@@ -219,7 +220,57 @@ describe.each(['rabbitmq', 'activemq', 'bullmq'])('on %s', (broker) => {
   });
 });
 
+it.each(['rabbitmq', 'activemq'] as const)(
+  'on %s, a replay that loses its connection sends no more, and a count says so at once',
+  async (broker) => {
+    const { rig, env, bury, idsIn } = await setUp(broker);
+    const variable = URL_VARIABLES[broker];
+    const proxy = await startProxy(env[variable]);
+    await bury(300);
+    const { received, take } = await rig.listen('in');
+    const start = (...args: string[]) => {
+      const process = new Drover([...args, FLEET], { env: { ...env, [variable]: proxy.url } });
+      onTestFinished(() => void process.child.kill('SIGKILL'));
+      return process;
+    };
+    const watch = start('queues', 'in', '--watch', '--json');
+    await until(() => watch.stdout !== '');
+    const replay = start('dead', 'replay', 'work', '--rate', '5');
+    await take(3);
+    proxy.goDown();
+    await until(() => jsonLines(watch.stdout).some(({ ready }) => ready === null));
+    proxy.comeBack();
+    expect([await replay.exited, replay.stderr]).toEqual([
+      1,
+      expect.stringContaining('and the rest are kept'),
+    ]);
+    await until(
+      async () => new Set([...(await idsIn('in.dead')), ...received.map(({ id }) => id)]).size === 300,
+    );
+    const dead = await idsIn('in.dead');
+    expect(received.filter(({ id }) => dead.includes(id)).length).toBeLessThan(10);
+  },
+);
+
 describe('on RabbitMQ', () => {
+  it('letters that another holds are not counted as none, nor exported as all', async () => {
+    const { run, rig, bury } = await setUp('rabbitmq');
+    await bury(2);
+    await (await hold(rig.broker, rig.spec('in.dead'))).take(2);
+    expect(jsonLines((await run(['queues', '--json'])).stdout)[0]).toMatchObject({
+      dead: 0,
+      atLeast: ['dead'],
+    });
+    for (const args of [
+      ['show', 'work', '--raw'],
+      ['drop', 'work', '--yes'],
+    ])
+      expect(await run(['dead', ...args])).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining('may be holding letters'),
+      });
+  });
+
   it('ten browses of a foreign queue with a delivery limit of 3 lose nothing', async () => {
     const { run, rig } = await setUp('rabbitmq');
     const [channel, { name }] = [await foreignChannel(), rig.spec('in.dead')];

@@ -3,13 +3,17 @@ import { browse, fleet, json, protobuf, queue, Reject, route, startFleet } from 
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { z } from 'zod';
 import { roughDuration } from '../../shared/core/duration.ts';
+import { Settings } from '../../shared/core/settings.ts';
 import { fromRaw, toRaw } from '../../shared/endpoints/queue/raw.ts';
 import { deadCopy, wrapped } from '../../shared/endpoints/queue/wire.ts';
 import type { FleetAccess } from '../../shared/operations/access.ts';
+import { readable } from '../../shared/operations/bodies.ts';
+import { testOf } from '../../shared/operations/browse.ts';
 import { Census } from '../../shared/operations/census.ts';
 import type { Repair } from '../../shared/operations/dead/choice.ts';
 import { DeadLetters } from '../../shared/operations/dead/index.ts';
 import { groupByError, type Selection, toLetter } from '../../shared/operations/dead/letters.ts';
+import { Pacer } from '../../shared/operations/dead/pacer.ts';
 import { Group, listGroups, shelvesOf } from '../../shared/operations/groups.ts';
 import { Publication } from '../../shared/operations/publication.ts';
 import { QueueAccess } from '../../shared/operations/queues.ts';
@@ -30,7 +34,7 @@ async function repair(
   const dead = await DeadLetters.open(stage, access);
   const choice = await dead.choose(selection, wanted);
   await choice.carryOut(NEVER);
-  return { done: choice.done, notes: [...dead.notes] };
+  return { done: choice.done, notes: [...dead.remarks.notes] };
 }
 
 describe('dead letters', () => {
@@ -121,7 +125,7 @@ describe('dead letters', () => {
     const { rig, access } = await operated([
       route('work')
         .from(priced)
-        .tap(({ body }) => seen.push(body.quantity)),
+        .tap(({ body }) => seen.push([body.quantity, body.orderId])),
     ]);
     for (const id of 'ab') await rig.send('in', Buffer.of(255), { id });
     await until(() => rig.count('dead') === 2);
@@ -131,9 +135,46 @@ describe('dead letters', () => {
     await expect(edit('{"quantity":"many"}', ['a'])).rejects.toThrow(/does not fit.*the rest are kept/);
     await expect(edit('not JSON', ['a'])).rejects.toThrow('The new body cannot be used');
     expect(await rig.depth('in.dead')).toBe(2);
-    await edit('{"quantity":"7"}', ['b']);
+    await expect(edit('{"orderID":"1"}', ['a'])).rejects.toThrow(
+      "PricedLine has no field 'orderID'. Did you mean 'orderId'?",
+    );
+    await edit('{"quantity":"7","order_id":"1"}', ['b']);
     await until(() => seen.length === 1);
-    expect(seen).toEqual([7n]);
+    expect(seen).toEqual([[7n, '1']]);
+  });
+
+  it('that came after the choice are not touched, whatever their place and id', async () => {
+    const { rig, access } = await operated([route('work').from('queue:in')]);
+    const bury = (id: string, body: number) => rig.send('in.dead', body, { id });
+    await bury('a', 1);
+    await bury('b', 2);
+    const choice = await (await DeadLetters.open('work', access)).choose({}, { action: 'drop' });
+    await repair(access, 'work', { action: 'drop' }, { ids: ['a'] });
+    await bury('a', 3);
+    await choice.carryOut(NEVER);
+    expect([choice.done, await collect((await DeadLetters.open('work', access)).letters())]).toMatchObject([
+      1,
+      [{ id: 'a', body: 3 }],
+    ]);
+
+    await bury('a', 4);
+    await expect(
+      repair(access, 'work', { action: 'replay', body: { body: Buffer.from('5') } }, { ids: ['a'] }),
+    ).rejects.toThrow('is for one dead letter');
+  });
+
+  it('that name no stage, or an old one, belong to the stage of their queue', async () => {
+    const { rig, access } = await operated([route('work').from('queue:in').pollEnrich('queue:spare')]);
+    await rig.send('in.dead', 1);
+    await rig.send('spare.dead', 2, { headers: { drover_stage: 'renamed' } });
+    const { groups } = await groupByError((await DeadLetters.open(undefined, access)).letters());
+    expect(groups).toMatchObject([{ stage: 'work', count: 2 }]);
+    expect((await new Census(access).take()).rows[0]).toMatchObject({ dead: 2 });
+    expect((await repair(access, 'work', { action: 'drop' }, { errorKey: groups[0]!.key })).done).toBe(2);
+    await expect(repair(access, 'work', { action: 'drop' }, { errorKey: 'mistyped' })).rejects.toThrow(
+      "No dead letter has the error 'mistyped'",
+    );
+    await expect(repair(access, 'mistyped.dead')).rejects.toThrow('There is no queue named');
   });
 
   it('are grouped by the shape of their error', async () => {
@@ -338,6 +379,36 @@ describe('browsing from code', () => {
   ])('a route from %s is refused', async (uri, reason) => {
     await expect(started([route('copy').from(uri)])).rejects.toThrow(reason);
   });
+});
+
+it('a long number is shown and found by all its digits, and JSON that is too deep as its text', async () => {
+  const read = (text: string) =>
+    readable({ id: 'a', headers: {}, contentType: 'application/json', body: Buffer.from(text) }, undefined);
+  const body = await read('{"id":1234567890123456789,"n":1}');
+  const finds = (digits: string) =>
+    testOf(`\${body.id} == ${digits}`, new Settings({ fleet: 'test' }))({ id: 'a', headers: {}, body });
+  expect([body, finds('1234567890123456789'), finds('1234567890123456788')]).toEqual([
+    { id: '1234567890123456789', n: 1 },
+    true,
+    false,
+  ]);
+  const deep = '['.repeat(20_000) + ']'.repeat(20_000);
+  expect(await read(deep)).toBe(deep);
+});
+
+it('a paced replay gives no more turns while its sends are held up', async () => {
+  const stop = new AbortController();
+  onTestFinished(() => stop.abort());
+  const [pacer, events] = [new Pacer(3, stop.signal), [] as string[]];
+  await pacer.turn();
+  const second = pacer.turn().then(() => events.push('second turn'));
+  // A pacer with the same rate, and nothing held up, has had two more by then.
+  const other = new Pacer(3, stop.signal);
+  for (let turns = 0; turns < 3; turns++) await other.turn().then(() => other.finished());
+  events.push('first finished');
+  pacer.finished();
+  await second;
+  expect(events).toEqual(['first finished', 'second turn']);
 });
 
 it('an age is shown in its two largest units', () => {

@@ -163,7 +163,7 @@ describe('topology graph', () => {
 
   it('keeps names as text and secrets out, in every form', async () => {
     const svg = await asSvg(odd);
-    const { svg: drawn } = (await (await codecOf(xml())).decode(Buffer.from(svg)));
+    const { svg: drawn } = await (await codecOf(xml())).decode(Buffer.from(svg));
     expect(drawn.g.map(({ title }: any) => title)).toEqual([
       'first',
       'in',

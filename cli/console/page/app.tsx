@@ -51,6 +51,7 @@ export function App({ fleet }: { fleet: Output<'fleet'> }) {
   const main = useRef<HTMLElement>(null);
   const census = useCall('census', {}, 1000);
   const history = useHistory(census.value);
+  const trouble = census.error ?? census.value?.fault;
   const dead = census.value && totalOf(census.value.rows, 'dead');
 
   useEffect(() => {
@@ -96,7 +97,7 @@ export function App({ fleet }: { fleet: Output<'fleet'> }) {
               read-only
             </span>
           )}
-          <span class={`live ${census.error ? 'lost' : ''}`}>{census.error ? 'Not connected' : 'Live'}</span>
+          <span class={`live ${trouble ? 'lost' : ''}`}>{trouble ? 'Not connected' : 'Live'}</span>
           <button class="plain theme" onClick={switchTheme} aria-label="Switch between light and dark">
             <svg viewBox="0 0 20 20" width="18" height="18" aria-hidden="true">
               <circle cx="10" cy="10" r="7.5" fill="none" stroke="currentColor" stroke-width="1.5" />
@@ -106,7 +107,9 @@ export function App({ fleet }: { fleet: Output<'fleet'> }) {
         </div>
       </header>
       <main ref={main} tabIndex={-1} class={census.error && view === 'overview' ? 'stale' : ''}>
-        <Problem error={census.error && `${census.error}. The figures are the last that came.`} />
+        <Problem
+          error={trouble && `${trouble}.${census.error ? ' The figures are the last that came.' : ''}`}
+        />
         {view === 'overview' && <Overview fleet={fleet} history={history} />}
         {view === 'messages' && <Browser key={subject} queues={fleet.queues} subject={subject} />}
         {view === 'dead' && <DeadLetters key={subject} stage={subject} writable={fleet.writable} />}

@@ -1,6 +1,6 @@
 import { useState } from 'preact/hooks';
 import type { ErrorGroup } from '../../../shared/operations/views.ts';
-import type { Chosen, MessageView } from '../protocol.ts';
+import type { MessageView } from '../protocol.ts';
 import { call, useCall } from './api.ts';
 import { figure, linkTo, plural } from './format.ts';
 import { MessageList } from './message-list.tsx';
@@ -72,8 +72,7 @@ export function DeadLetters({ stage, writable }: { stage: string | undefined; wr
             key={picked.key}
             messages={letters.value.messages}
             actions={(message) =>
-              writable &&
-              message.id !== undefined && (
+              writable && (
                 <>
                   <button class="primary" onClick={() => ask({ action: 'replay', group: picked, message })}>
                     Replay
@@ -117,7 +116,9 @@ function RepairDialog({
   const { action, group, message, edit } = repair;
   const [tried, setTried] = useState(false);
   const verb = action === 'drop' ? 'Drop' : 'Replay';
-  const chosen: Chosen = { stage: group.stage, errorKey: group.key, id: message?.id };
+  const mark = message?.mark;
+  const shown =
+    mark === undefined ? { count: group.count, digest: group.digest } : { count: 1, digest: mark, mark };
 
   const act = async (form: FormData, signal: AbortSignal): Promise<void> => {
     const [body, rate] = [
@@ -126,18 +127,14 @@ function RepairDialog({
     ];
     if (body !== undefined && message?.kind === 'json') JSON.parse(body);
     setTried(true);
-    const {
-      chosen: wanted,
-      done,
-      notes,
-    } = await call(
+    const { chosen: wanted, done } = await call(
       'repair',
-      { ...chosen, action, body, rate, most: message ? undefined : group.count },
+      { stage: group.stage, errorKey: group.key, ...shown, action, body, rate },
       signal,
     );
     const rest = done < wanted ? [`${figure(wanted - done)} more could not be reached`] : [];
     onDone(
-      `${[`${action === 'drop' ? 'Dropped' : 'Replayed'} ${plural(done, 'dead letter')}`, ...rest, ...notes].join('. ')}.`,
+      `${[`${action === 'drop' ? 'Dropped' : 'Replayed'} ${plural(done, 'dead letter')}`, ...rest].join('. ')}.`,
     );
   };
   return (

@@ -1,5 +1,6 @@
 import type { Box, CensusRow, Drawing, TopologyNode } from '../../../shared/operations/views.ts';
-import { clip, figure, linkTo } from './format.ts';
+import { nameOf } from '../node-sizes.ts';
+import { figure, linkTo } from './format.ts';
 import { type History, seriesOf } from './history.ts';
 import { Spark } from './parts.tsx';
 
@@ -69,7 +70,7 @@ function Stage({ node: { label, width, height }, history }: { node: Placed; hist
       <title>{label}</title>
       <rect class={`box ${consumers === 0 ? 'down' : ''}`} width={width} height={height} rx="12" />
       <text class="name" x="14" y="26">
-        {clip(label, Math.floor((width - (consumers === undefined ? 28 : 68)) / 9.5))}
+        {nameOf({ kind: 'stage', label })}
       </text>
       {consumers !== undefined && (
         <g class={`replicas ${consumers === 0 ? 'down' : consumers === null ? 'unknown' : ''}`}>
@@ -102,7 +103,7 @@ function Stage({ node: { label, width, height }, history }: { node: Placed; hist
         </>
       )}
       <text class="small" x="14" y={height - 14}>
-        {node ? `${figure(inFlight)} in flight` : dead ? '' : 'reads no queue'}
+        {node ? `${figure(inFlight)} in flight` : dead === undefined || dead === 0 ? 'reads no queue' : ''}
       </text>
       {dead !== undefined && dead !== 0 && (
         <a href={linkTo('dead', label)} aria-label={`${label}: ${figure(dead)} dead letters`}>
@@ -122,7 +123,7 @@ function Queue({ node: { label, width, height }, row }: { node: Placed; row: Cen
       <title>{label}</title>
       <rect class={`box ${row?.ready ? 'filled' : ''}`} width={width} height={height} rx={height / 2} />
       <text class="small middle" x={width / 2} y="20">
-        {clip(label, 12)}
+        {nameOf({ kind: 'queue', label })}
       </text>
       <text class="depth middle" x={width / 2} y="40">
         {depth}
@@ -132,7 +133,7 @@ function Queue({ node: { label, width, height }, row }: { node: Placed; row: Cen
 }
 
 function Other({ node: { kind, label, width, height } }: { node: Placed }) {
-  const [, scheme = kind, rest = label] = (kind === 'outside' && /^(\w+):(?:\/\/)?(.*)/s.exec(label)) || [];
+  const scheme = kind === 'outside' ? (/^\w+(?=:)/.exec(label)?.[0] ?? 'endpoint') : kind;
   return (
     <>
       <title>{label}</title>
@@ -141,7 +142,7 @@ function Other({ node: { kind, label, width, height } }: { node: Placed }) {
         {scheme.toUpperCase()}
       </text>
       <text class="small middle" x={width / 2} y="31">
-        {clip(rest.replace(/\{\{|\}\}/g, ''), 14)}
+        {nameOf({ kind, label })}
       </text>
     </>
   );

@@ -1,12 +1,11 @@
 import { Bell, systemClock } from '../../core/clock.ts';
 import type { Delivery, QueueSpec, Sieve, SiftOptions } from '../broker.ts';
-import { SIFT_PAGE, siftPage } from '../sift.ts';
+import { pageLength, siftPage } from '../sift.ts';
 import { StompConnection } from './connection.ts';
 import type { StompSession } from './dial.ts';
 import { outage } from './errors.ts';
 import { Feed } from './feed.ts';
 
-const WINDOW = 2 * SIFT_PAGE;
 /** With nothing new for this long, the rest has been taken, or does not fit into the broker's memory. */
 const QUIET = 5000;
 
@@ -14,12 +13,13 @@ const QUIET = 5000;
 export async function siftQueue(
   beside: StompSession,
   queue: QueueSpec,
-  { limit, signal, patience }: SiftOptions & { patience: number },
+  { limit, signal, size, patience }: SiftOptions & { patience: number },
   sieve: Sieve,
 ): Promise<void> {
   const connection = await StompConnection.open(beside.url).catch((error: unknown) => {
     throw outage(error as Error);
   });
+  const length = pageLength({ size });
   const arrivals = new Bell(systemClock);
   const unseen: Delivery[] = [];
   const receive = (delivery: Delivery): void => {
@@ -29,8 +29,8 @@ export async function siftQueue(
   connection.onEnd(() => arrivals.ring());
   try {
     for (let [seen, room] = [0, 0]; seen < limit && !signal.aborted;) {
-      if (room < Math.min(SIFT_PAGE, limit - seen)) {
-        const prefetch = Math.min(WINDOW, limit - seen);
+      if (room < Math.min(length, limit - seen)) {
+        const prefetch = Math.min(2 * length, limit - seen);
         await Feed.open(
           { ...beside, connection },
           { queue, prefetch, deadline: Date.now() + patience },
@@ -40,7 +40,7 @@ export async function siftQueue(
       }
       if (unseen.length === 0 && !connection.endedBy) await arrivals.wait(QUIET);
       if (connection.endedBy) throw outage(connection.endedBy);
-      const page = unseen.splice(0, Math.min(SIFT_PAGE, limit - seen));
+      const page = unseen.splice(0, Math.min(length, limit - seen));
       if (page.length === 0) return;
       seen += page.length;
       room -= await siftPage(page, sieve);

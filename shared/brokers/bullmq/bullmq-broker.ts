@@ -5,6 +5,7 @@ import { Link } from '../../core/link.ts';
 import { entryOf } from '../../core/values.ts';
 import { asOutage } from '../../state/redis/dial.ts';
 import {
+  ABSENT_QUEUE,
   type Broker,
   type BrowseOptions,
   type Consumer,
@@ -23,12 +24,12 @@ import {
 } from '../broker.ts';
 import { type Lacks, NO_EXCHANGES, NO_SELECTORS } from '../capabilities.ts';
 import { keyOf } from '../keys.ts';
-import { siftPage } from '../sift.ts';
 import { StandingConsumer } from '../standing-consumer.ts';
 import { Feed } from './feed.ts';
 import { Holder } from './holder.ts';
 import { type Carrier, fromCarrier, toCarrier, toJob } from './mapping.ts';
 import { type BullOptions, bullDialer, type BullSession } from './session.ts';
+import { siftJobs } from './sift.ts';
 import { bind, subscribersOf, unbindAll } from './topics.ts';
 import { countJobs, EVENTS_FIELD, exists, waitingJobs } from './waiting.ts';
 
@@ -36,6 +37,7 @@ import { countJobs, EVENTS_FIELD, exists, waitingJobs } from './waiting.ts';
 const REPLY_CHANNEL = 'drover:reply:';
 /** BullMQ's default. */
 const MOST_EVENTS = 10_000;
+const BROWSE_PAGE = 100;
 const FLUSH_TIMEOUT = 2000;
 
 export class BullMqBroker implements Broker {
@@ -134,7 +136,7 @@ export class BullMqBroker implements Broker {
   }
 
   async *browse({ name }: QueueSpec, { limit }: BrowseOptions): AsyncGenerator<WireMessage, number> {
-    const pages = waitingJobs((task) => this.call(task), name, limit);
+    const pages = waitingJobs((task) => this.call(task), name, { limit, page: BROWSE_PAGE });
     for (;;) {
       const { done, value } = await pages.next();
       if (done) return value;
@@ -142,17 +144,12 @@ export class BullMqBroker implements Broker {
     }
   }
 
-  async sift({ name }: QueueSpec, { limit, signal }: SiftOptions, sieve: Sieve): Promise<void> {
-    for await (const page of waitingJobs((task) => this.call(task), name, limit)) {
-      await siftPage(
-        page.map((job) => ({ message: job.message, lost: false, ack: () => job.remove() })),
-        sieve,
-      );
-      if (signal.aborted) return;
-    }
+  sift({ name }: QueueSpec, options: SiftOptions, sieve: Sieve): Promise<void> {
+    return siftJobs((task) => this.call(task), name, { ...options, log: this.options.log }, sieve);
   }
 
   async measure(queue: QueueSpec): Promise<QueueFigures> {
+    if (!(await this.call((session) => exists(session, queue.name)))) return ABSENT_QUEUE;
     const consumers = await this.consumers(queue);
     const caveat = consumers === undefined ? 'Redis does not let this login list its clients' : undefined;
     return { ...(await this.call((session) => countJobs(session, queue.name))), consumers, caveat };

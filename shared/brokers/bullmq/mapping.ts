@@ -22,12 +22,20 @@ export interface Carrier {
   readonly drover?: unknown;
 }
 
-export function toCarrier({ id, body, headers, contentType, replyTo, correlationId }: WireMessage): Carrier {
+export function toCarrier({
+  id,
+  body,
+  headers,
+  contentType,
+  replyTo,
+  correlationId,
+  priority,
+}: WireMessage): Carrier {
   const { data, encoding } = encodeBody(asBuffer(body), contentType);
   return {
     data,
     drover: pack({
-      ...defined({ id, encoding, replyTo, correlationId }),
+      ...defined({ id, encoding, replyTo, correlationId, priority }),
       contentType: contentType ?? NO_TYPE,
       headers,
     }),
@@ -49,6 +57,7 @@ export function fromCarrier({ data, drover }: Carrier): WireMessage {
     contentType: notes.contentType === NO_TYPE ? undefined : (text('contentType') ?? JSON_TYPE),
     replyTo: text('replyTo'),
     correlationId: text('correlationId'),
+    priority: Number.isInteger(notes.priority) ? (notes.priority as number) : undefined,
   };
 }
 
@@ -58,7 +67,7 @@ export function toJob(
   prioritised: boolean,
   delay = 0,
 ): JobJson {
-  const priority = prioritised ? PRIORITY_MIRROR - (message.priority ?? 0) : undefined;
+  const priority = prioritised ? Math.max(1, PRIORITY_MIRROR - (message.priority ?? 0)) : undefined;
   // The message's id is not the job's: BullMQ would take a retry or a repeat for a duplicate, and drop it.
   const opts: JobsOptions & { drover: unknown } = {
     removeOnComplete: true,
@@ -83,7 +92,7 @@ export function fromJob({ name, data, opts, timestamp, priority }: JobJson, jobI
     // BullMQ's own ids are counted from 1 in each queue.
     id: message.id ?? (/^\d+$/.test(jobId) ? `${jobId}@${timestamp}` : jobId),
     headers: named ? { ...message.headers, [HEADER.key]: name } : message.headers,
-    priority: priority ? Math.max(0, PRIORITY_MIRROR - priority) : undefined,
+    priority: priority ? Math.max(0, PRIORITY_MIRROR - priority) : message.priority,
   };
 }
 

@@ -1,7 +1,6 @@
-// Reads a queue's jobs where they are, with no lock.
+// Reads a queue's jobs where they are, without taking them.
 import { readFileSync } from 'node:fs';
 import { noSuchQueue, type QueueFigures, type WireMessage } from '../broker.ts';
-import { SIFT_PAGE } from '../sift.ts';
 import { fromJob } from './mapping.ts';
 import type { BullSession } from './session.ts';
 
@@ -39,43 +38,41 @@ export async function countJobs(session: BullSession, name: string): Promise<Que
   };
 }
 
-/** The first jobs, a page at a time. Returns how many were waiting when it began. */
+/**
+ * The first jobs, a page at a time. Returns how many were waiting when it began. Their ids are read at once, since
+ * positions shift while a queue is consumed.
+ */
 export async function* waitingJobs(
   call: Call,
   name: string,
-  limit: number,
+  { limit, page }: { limit: number; page: number },
 ): AsyncGenerator<WaitingJob[], number> {
   if (!(await call((session) => exists(session, name)))) throw noSuchQueue(name);
-  const counts = await call((session) => session.queue(name).getCounts([...LISTS]));
-  let left = limit;
-  for (const [position, list] of LISTS.entries()) {
-    const wanted = Math.min(left, counts[position] ?? 0);
-    left -= wanted;
-    let removed = 0;
-    for (let seen = 0; seen < wanted; seen += SIFT_PAGE) {
-      const [first, last] = [seen - removed, Math.min(seen + SIFT_PAGE, wanted) - removed - 1];
-      const page = await call((session) => readPage(session, name, list, [first, last]));
-      yield page.map(({ id, message }) => ({
-        message,
-        remove: () => call((session) => removeJob(session, name, id)).then(() => removed++),
-      }));
-    }
-  }
-  return counts.reduce((total, count) => total + count, 0);
-}
-
-async function readPage(
-  session: BullSession,
-  name: string,
-  list: (typeof LISTS)[number],
-  [first, last]: [number, number],
-): Promise<{ id: string; message: WireMessage }[]> {
-  const backend = session.queue(name);
-  const ids = (await backend.getRanges([list], first, last, true)).flat();
+  const last = limit < Infinity ? limit - 1 : -1;
+  const [counts, [waiting = [], prioritized = []]] = await call((session) =>
+    Promise.all([
+      session.queue(name).getCounts([...LISTS]),
+      session.queue(name).getRanges([...LISTS], 0, last, true),
+    ]),
+  );
   // The waiting list is served from its end.
-  if (list === 'waiting') ids.reverse();
-  const jobs = await Promise.all(ids.map(async (id) => ({ id, job: await backend.getJobData(id) })));
-  return jobs.flatMap(({ id, job }) => (job ? { id, message: fromJob(job, id) } : []));
+  const ids = waiting.reverse().concat(prioritized).slice(0, limit);
+  for (let from = 0; from < ids.length; from += page) {
+    const jobs = await call((session) =>
+      Promise.all(
+        ids
+          .slice(from, from + page)
+          .map(async (id) => ({ id, job: await session.queue(name).getJobData(id) })),
+      ),
+    );
+    yield jobs.flatMap(({ id, job }) =>
+      job ? { message: fromJob(job, id), remove: () => call((session) => removeJob(session, name, id)) } : [],
+    );
+  }
+  return Math.max(
+    ids.length,
+    counts.reduce((total, count) => total + count, 0),
+  );
 }
 
 function removeJob(session: BullSession, name: string, id: string): Promise<unknown> {

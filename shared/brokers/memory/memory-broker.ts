@@ -7,7 +7,7 @@ import {
   type Consumer,
   type Delivery,
   type Destination,
-  EMPTY_QUEUE,
+  ABSENT_QUEUE,
   type Finding,
   isTopic,
   noSuchQueue,
@@ -21,7 +21,7 @@ import {
 } from '../broker.ts';
 import { NO_SELECTORS } from '../capabilities.ts';
 import { keyOf, matchesKey } from '../keys.ts';
-import { SIFT_PAGE, siftPage } from '../sift.ts';
+import { pageLength, siftPage } from '../sift.ts';
 import type { MemoryQueue, MemoryServer, Stored, Subscriber } from './server.ts';
 
 const REPLY_PREFIX = 'memory.reply-to.';
@@ -122,10 +122,10 @@ export class MemoryBroker implements Broker {
   async sift({ name }: QueueSpec, { limit, signal }: SiftOptions, sieve: Sieve): Promise<void> {
     const queue = this.server.queues.get(name);
     if (!queue) throw noSuchQueue(name);
-    const own = new MemoryBroker(this.server);
+    const [own, length] = [new MemoryBroker(this.server), pageLength({})];
     try {
-      for (let left = Math.min(limit, queue.ready.length); left > 0 && !signal.aborted; left -= SIFT_PAGE) {
-        const page = Array.from({ length: Math.min(left, SIFT_PAGE) }, () => queue.next() ?? []).flat();
+      for (let left = Math.min(limit, queue.ready.length); left > 0 && !signal.aborted; left -= length) {
+        const page = Array.from({ length: Math.min(left, length) }, () => queue.next() ?? []).flat();
         await siftPage(
           page.map((stored) => own.hold(queue, stored)),
           sieve,
@@ -138,7 +138,7 @@ export class MemoryBroker implements Broker {
 
   measure({ name }: QueueSpec): Promise<QueueFigures> {
     const queue = this.server.queues.get(name);
-    if (!queue) return Promise.resolve(EMPTY_QUEUE);
+    if (!queue) return Promise.resolve(ABSENT_QUEUE);
     const [ready, { added, held, delayed }] = [queue.ready.length, queue.counts];
     const totals = { in: added, out: added - ready - held };
     return Promise.resolve({

@@ -1,7 +1,7 @@
 // RabbitMQ has no browse. Messages are held unacknowledged, and go back when their channel closes or the process dies.
 import type { ConsumeMessage } from 'amqplib';
 import type { BrowseOptions, Sieve, SiftOptions, WireMessage } from '../broker.ts';
-import { SIFT_PAGE, siftPage } from '../sift.ts';
+import { pageLength, siftPage } from '../sift.ts';
 import { Holding, MOST_WINDOWS } from './holding.ts';
 import type { Site } from './inspect.ts';
 import { forShowing } from './mapping.ts';
@@ -9,7 +9,6 @@ import { Stash } from './stash.ts';
 
 /** Past this share of a queue, all of it is held in one step, so that a kill at any moment leaves its order as it was. */
 const HELD_WHOLE_FROM = 1 / 3;
-const NARROWEST_SIFT = 1000;
 
 /** All are back in the queue before the first is shown, so a slow reader keeps none from the consumers. */
 export async function* browseQueue(
@@ -42,9 +41,9 @@ export async function* browseQueue(
 export async function siftQueue(site: Site, name: string, options: SiftOptions, sieve: Sieve): Promise<void> {
   const holding = await Holding.open(site, name, options);
   const wanted = Math.min(options.limit, holding.total);
-  const width = Math.max(NARROWEST_SIFT, Math.ceil(wanted / (MOST_WINDOWS - 2)));
-  const counting: Sieve = async (message) => {
-    const leaves = await sieve(message);
+  const width = Math.max(2 * pageLength(options), Math.ceil(wanted / (MOST_WINDOWS - 2)));
+  const counting: Sieve = async (held) => {
+    const leaves = await sieve(held);
     if (leaves) holding.gone++;
     return leaves;
   };
@@ -57,7 +56,9 @@ export async function siftQueue(site: Site, name: string, options: SiftOptions, 
       // Refilled after an acknowledgement, it would mix later messages with those that stay.
       await cancel();
       while (window.length > 0) {
-        const page = window.splice(0, SIFT_PAGE).map((message) => holding.acknowledger.track(message));
+        const page = window
+          .splice(0, pageLength(options))
+          .map((message) => holding.acknowledger.track(message));
         await siftPage(page, counting);
       }
     }

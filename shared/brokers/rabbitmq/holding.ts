@@ -13,6 +13,8 @@ const WIDEST_WINDOW = 65_535;
 /** With nothing new for this long, the rest has gone to other consumers or expired. A wide window takes time to start. */
 const [QUIET, QUIET_WHEN_ALONE] = [2000, 10_000];
 const RETURN_TIMEOUT = 5000;
+/** A queue's policy shows with its first statistics, some seconds after it is made or the broker starts. */
+const STATISTICS_TIMEOUT = 30_000;
 
 /** Holds the head of a queue, with a consumer for each window of messages. Closing its channel hands them back in order. */
 export class Holding {
@@ -39,7 +41,10 @@ export class Holding {
   static async open({ model, management }: Site, name: string, { force }: BrowseOptions): Promise<Holding> {
     const found = await findQueue(model, name);
     if (!found) throw noSuchQueue(name);
-    const inspection = await inspectQueue(model, name, management);
+    const deadline = Date.now() + STATISTICS_TIMEOUT;
+    let inspection = await inspectQueue(model, name, management);
+    while (!force && inspection.verdict !== 'safe' && inspection.tooNew && Date.now() < deadline)
+      inspection = await sleep(systemClock, 500).then(() => inspectQueue(model, name, management));
     if (inspection.verdict !== 'safe' && !force) {
       throw new DroverError(
         'DROVER_UNSAFE_BROWSE',

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { codeOf, messageOf } from '../../core/errors.ts';
 import {
   type Destination,
-  EMPTY_QUEUE,
+  ABSENT_QUEUE,
   type Finding,
   isTopic,
   type QueueFigures,
@@ -41,7 +41,7 @@ export async function measureQueue(
   retryDelays: readonly number[],
 ): Promise<QueueFigures> {
   const found = await findQueue(model, name);
-  if (!found) return EMPTY_QUEUE;
+  if (!found) return ABSENT_QUEUE;
   let retrying = 0;
   for (const wait of retryDelays) retrying += await countRetries(model, retryQueue(name, wait).name);
   const counted = { ready: found.messageCount, consumers: found.consumerCount, retrying };

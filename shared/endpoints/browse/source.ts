@@ -86,9 +86,17 @@ export class BrowseSource implements Source {
   private async goThrough(tick: Work, intake: Intake): Promise<boolean> {
     const { broker, queue, inlet, limit = Infinity, force } = this.browsing;
     const [slots, running] = [new Semaphore(this.concurrency), new TaskGroup()];
+    const { log } = this.services;
     const suspect = Boolean(tick.crashes);
+    let seen = 0;
+    const messages = async function* (): AsyncGenerator<WireMessage> {
+      const waiting = yield* broker.browse(queue, { limit, force });
+      if (seen < Math.min(limit, waiting ?? 0))
+        log.warn(`A pass saw ${seen} of the ${waiting ?? 0} messages in '${queue.name}'`);
+    };
     try {
-      for await (const message of broker.browse(queue, { limit, force })) {
+      for await (const message of messages()) {
+        seen++;
         await slots.acquire();
         if (this.stopped || tick.lost || running.failed) return false;
         const arrival = { id: withId(message).id, headers: visibleHeaders(message), body: toKept(message) };

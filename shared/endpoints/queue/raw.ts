@@ -2,7 +2,7 @@
 import { z } from 'zod';
 import type { WireMessage } from '../../brokers/broker.ts';
 import { invalid } from '../../core/errors.ts';
-import { isHeaderValue } from '../../core/headers.ts';
+import { inOrder, isHeaderValue } from '../../core/headers.ts';
 import type { Headers } from '../../core/message.ts';
 import { pack, unpack } from '../../core/packing.ts';
 import { describeIssues } from '../../core/schema.ts';
@@ -29,25 +29,10 @@ const rawMessage = z.strictObject({
 const stated = (fields: object): object =>
   Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined));
 
-export function toRaw({
-  id,
-  headers,
-  contentType,
-  replyTo,
-  correlationId,
-  priority,
-  native,
-  body,
-}: WireMessage): string {
-  // A broker may change their order, and two exports of one message should be the same text.
-  const sorted = Object.fromEntries(
-    Object.entries(headers).sort(([first], [second]) => (first < second ? -1 : 1)),
-  );
-  const fields = { id, headers: sorted, contentType, replyTo, correlationId, priority };
+export function toRaw({ headers, native, body, ...fields }: WireMessage): string {
+  const own = isPlainObject(native) ? stated(native) : undefined;
   const base64 = asBuffer(body).toString('base64');
-  return pack(
-    stated({ raw: VERSION, ...fields, native: isPlainObject(native) ? stated(native) : undefined, base64 }),
-  );
+  return pack(stated({ raw: VERSION, ...fields, headers: inOrder(headers), native: own, base64 }));
 }
 
 export function fromRaw(line: string): WireMessage {
@@ -56,15 +41,6 @@ export function fromRaw(line: string): WireMessage {
   if (given.raw !== VERSION) throw invalid('It is in a raw form that this version does not know');
   const { data, error } = rawMessage.safeParse(given);
   if (error) throw invalid(describeIssues(error.issues));
-  const { id, headers, contentType, replyTo, correlationId, priority, native, base64 } = data;
-  return {
-    id,
-    headers,
-    contentType,
-    replyTo,
-    correlationId,
-    priority,
-    native,
-    body: Buffer.from(base64, 'base64'),
-  };
+  const { id, base64, ...fields } = data;
+  return { id, ...fields, body: Buffer.from(base64, 'base64') };
 }

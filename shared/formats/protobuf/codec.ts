@@ -3,7 +3,7 @@ import type { Codec } from '../../core/format.ts';
 import { andThen } from '../../core/maybe-async.ts';
 import { whole } from '../content.ts';
 import { checkMessage } from './check.ts';
-import { loadType } from './types.ts';
+import { loadType, withKnownFields } from './types.ts';
 
 const AS_PLAIN_DATA = { longs: BigInt, enums: String, defaults: true, arrays: true, objects: true };
 
@@ -18,6 +18,7 @@ export function protobufCodec<Body extends object>(file: URL | string, typeName:
   };
   return {
     contentType: 'application/x-protobuf',
+    fromOperator: (json) => withKnownFields(type, json),
     encode(value) {
       const fault = checkMessage(type, value);
       if (fault)

@@ -1,7 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import protobufjs, { type Field, type ReflectionObject, type Type } from 'protobufjs';
-import { ConfigError, messageOf } from '../../core/errors.ts';
+import { ConfigError, invalid, messageOf } from '../../core/errors.ts';
 import { suggest } from '../../core/options.ts';
+import { isPlainObject } from '../../core/values.ts';
 
 /** The name may be empty if the file has one message. */
 export function loadType(file: URL | string, typeName: string): Type {
@@ -23,6 +24,25 @@ export function loadType(file: URL | string, typeName: string): Type {
 function typesIn(node: ReflectionObject): Type[] {
   const nested = 'nestedArray' in node ? (node.nestedArray as ReflectionObject[]).flatMap(typesIn) : [];
   return node instanceof protobufjs.Type ? [node, ...nested] : nested;
+}
+
+/** Takes a field by its name in the .proto file too, and rejects one that the type lacks. */
+export function withKnownFields(type: Type, value: unknown): unknown {
+  if (!isPlainObject(value)) return value;
+  const entries = Object.entries(value).map(([given, item]) => {
+    const field = type.fieldsArray.find(
+      ({ name }) => name === given || name === protobufjs.util.jsonName(given),
+    );
+    if (!field)
+      throw invalid(`${type.name} has no field '${given}'. ${suggest(given, Object.keys(type.fields))}`);
+    const { name, resolvedType, map } = field;
+    const inner = (each: unknown) =>
+      resolvedType instanceof protobufjs.Type ? withKnownFields(resolvedType, each) : each;
+    if (map && isPlainObject(item))
+      return [name, Object.fromEntries(Object.entries(item).map(([key, each]) => [key, inner(each)]))];
+    return [name, Array.isArray(item) ? item.map(inner) : inner(item)];
+  });
+  return Object.fromEntries(entries);
 }
 
 /** A message's fields as JSON Schema, each with its number and type on the wire. One that holds itself stops there. */

@@ -42,7 +42,7 @@ export class GroupKeeper implements Keeper {
     for (const [id, letter] of this.seen) {
       if (signal.aborted) return;
       if (!(await turns.admit(letter))) continue;
-      if (await (action === 'replay' ? outbox.revive(id) : outbox.drop(id, 'parked', remember))) turns.done();
+      turns.done(await (action === 'replay' ? outbox.revive(id) : outbox.drop(id, 'parked', remember)));
     }
   }
 }

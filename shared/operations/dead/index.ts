@@ -1,3 +1,4 @@
+import { existsSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { isTopic } from '../../brokers/broker.ts';
 import { ConfigError } from '../../core/errors.ts';
@@ -10,13 +11,13 @@ import { allRoutes } from '../../fleet/fleet.ts';
 import type { FleetGraph } from '../../fleet/graph.ts';
 import { groupStepsOf, type WorkQueue, workQueuesOf } from '../../fleet/inventory.ts';
 import { unlessMisconfigured } from '../../fleet/local-routes.ts';
-import type { FleetAccess } from '../access.ts';
+import { type FleetAccess, labelOf } from '../access.ts';
 import { shelvesOf } from '../groups.ts';
 import { placeNamed } from '../queues.ts';
-import { Choice, noSuchLetters, type Repair } from './choice.ts';
+import { Choice, type Repair } from './choice.ts';
 import { GroupKeeper } from './group-keeper.ts';
-import type { Keeper } from './keeper.ts';
-import { chooserOf, type DeadLetter, type Selection } from './letters.ts';
+import { type Keeper, Remarks } from './keeper.ts';
+import { choosesAll, type DeadLetter, selected, type Selection } from './letters.ts';
 import { QueueKeeper } from './queue-keeper.ts';
 
 const DEAD = /\.dead$/;
@@ -26,66 +27,59 @@ export class DeadLetters {
   private constructor(
     private readonly keepers: readonly Keeper[],
     /** What may have been left out, and where else to look. */
-    readonly notes: Set<string>,
+    readonly remarks: Remarks,
   ) {}
 
   /** `name` is a stage's, or that of a queue which ends in `.dead`. With none, it is the whole fleet. */
   static async open(name: string | undefined, access: FleetAccess, force?: boolean): Promise<DeadLetters> {
     const { graph, connections } = access;
-    const all = allRoutes(graph.fleet);
-    const routes = all.filter((route) => (name ?? route.name) === route.name);
-    const ofStage = name !== undefined && routes.length > 0;
-    const queues =
-      name === undefined || ofStage
-        ? routes.flatMap((route) => queuesOf(route, graph))
-        : queuesBehind(name, graph);
+    const routes = allRoutes(graph.fleet).filter((route) => (name ?? route.name) === route.name);
+    const stage = routes.length > 0 ? name : undefined;
+    const all = byDeadQueue(graph);
+    const wanted =
+      name === stage
+        ? [...all.values()].filter((queues) => queues.some(({ owner }) => (stage ?? owner) === owner))
+        : [queuesBehind(name ?? '', all, graph)];
 
-    const byDeadQueue = new Map<string | undefined, ContractedQueue[]>();
-    for (const each of queues)
-      entryOf(byDeadQueue, graph.identityOf({ broker: each.broker, destination: each.dead }), () => []).push(
-        each,
-      );
     const keepers: Keeper[] = [];
-    for (const sharing of byDeadQueue.values()) {
-      const { broker, dead } = sharing[0] as ContractedQueue;
-      const origins = sharing.map(async ({ queue, format }) => ({
+    for (const queues of wanted) {
+      const { broker, dead } = queues[0] as OwnedQueue;
+      const origins = queues.map(async ({ queue, format }) => ({
         queue,
         codec: format && (await openCodec(format, graph.settings)),
       }));
-      const others = all.flatMap((route) => (route.name === name ? [] : route.name));
       keepers.push(
         new QueueKeeper({
           broker: await connections.broker(broker),
           dead,
+          label: labelOf({ broker, destination: dead }, graph),
+          owners: [...new Set(queues.flatMap(({ owner }) => owner ?? []))],
           origins: await Promise.all(origins),
+          stage,
           force,
-          ...(ofStage && { stage: { name, others } }),
         }),
       );
     }
 
-    const notes = new Set(routes.flatMap((route) => failedFilesOf(route, graph)));
+    const remarks = new Remarks();
+    for (const note of routes.flatMap((route) => failedFilesOf(route, graph))) remarks.notes.add(note);
     if (connections.sharesState)
       keepers.push(...(await shelvesOf(routes, access)).map((shelf) => new GroupKeeper(shelf)));
     else if (routes.flatMap(groupStepsOf).length > 0)
-      notes.add('Parked groups are in Redis, and are left out: set REDIS_URL');
-    return new DeadLetters(keepers, notes);
+      remarks.notes.add('Parked groups are in Redis, and are left out: set REDIS_URL');
+    return new DeadLetters(keepers, remarks);
   }
 
-  /** It changes nothing. Once it has ended, it throws if an id that was asked for is not there. */
-  async *letters(selection: Selection = {}): AsyncGenerator<DeadLetter> {
-    const chosen = chooserOf(selection);
-    const unfound = new Set<string | undefined>(selection.ids);
-    for (const keeper of this.keepers) {
-      const hidden = await keeper.blind?.count();
-      if (hidden)
-        this.notes.add(`${plural(hidden, 'dead letter')} cannot be shown: ${keeper.blind?.reason ?? ''}`);
-      for await (const letter of keeper.blind ? [] : keeper.letters(this.note)) {
-        unfound.delete(letter.id);
-        if (chosen(letter)) yield letter;
-      }
-    }
-    if (unfound.size > 0) throw noSuchLetters([...unfound]);
+  /** It changes nothing. Once it has ended, it throws if an id or an error that was asked for is not there. */
+  letters(selection: Selection = {}): AsyncGenerator<DeadLetter> {
+    return selected(
+      this.walk(async ({ blind }) => {
+        const hidden = await blind?.count();
+        if (hidden)
+          this.remarks.fellShort(`${plural(hidden, 'dead letter')} cannot be shown: ${blind?.reason ?? ''}`);
+      }),
+      selection,
+    );
   }
 
   /** It changes nothing. `show` is given each letter that the repair would touch. */
@@ -94,29 +88,58 @@ export class DeadLetters {
     repair: Repair,
     show?: (letter: DeadLetter) => unknown,
   ): Promise<Choice> {
-    const choice = new Choice(selection, repair);
-    for await (const letter of choice.find(this.keepers, this.note)) await show?.(letter);
-    for (const [why, letters] of choice.obstacles)
-      this.note(`${plural(letters, 'dead letter')} must stay. ${why}`);
+    const choice = new Choice(repair);
+    let current: Keeper | undefined;
+    const letters = this.walk(async (keeper) => {
+      const { blind } = (current = keeper);
+      if (!blind) return;
+      if (!choosesAll(selection) || blind.shared || (repair.body ?? repair.most))
+        throw new ConfigError(
+          `Dead letters cannot be chosen here, only taken all together, as from QUEUE.dead: ${blind.reason}`,
+        );
+      choice.addUnseen(await blind.count(), keeper);
+    });
+    for await (const letter of selected(letters, selection))
+      if (choice.add(letter, current as Keeper)) await show?.(letter);
+    for (const [why, staying] of choice.obstacles)
+      this.remarks.fellShort(`${plural(staying, 'dead letter')} must stay. ${why}`);
     return choice;
   }
 
-  private readonly note = (text: string): void => {
-    this.notes.add(text);
-  };
+  private async *walk(enter: (keeper: Keeper) => Promise<void>): AsyncGenerator<DeadLetter> {
+    for (const keeper of this.keepers) {
+      await enter(keeper);
+      if (!keeper.blind) yield* keeper.letters(this.remarks);
+    }
+  }
 }
 
-type ContractedQueue = Omit<WorkQueue, 'role'> & { readonly format?: Format | undefined };
+type OwnedQueue = Omit<WorkQueue, 'role'> & { readonly owner?: string; readonly format?: Format | undefined };
 
-function queuesOf(route: RouteDefinition, graph: FleetGraph): ContractedQueue[] {
-  return workQueuesOf(route, graph).map((each) => ({
-    ...each,
-    format: graph.describe({ broker: each.broker, destination: each.queue })?.endpoint.format,
-  }));
+/** The fleet's queues, by where their failures go. */
+function byDeadQueue(graph: FleetGraph): Map<string | undefined, OwnedQueue[]> {
+  const all = new Map<string | undefined, OwnedQueue[]>();
+  for (const route of allRoutes(graph.fleet)) {
+    for (const { broker, queue, dead } of workQueuesOf(route, graph)) {
+      const format = graph.describe({ broker, destination: queue })?.endpoint.format;
+      entryOf(all, graph.identityOf({ broker, destination: dead }), () => []).push({
+        broker,
+        queue,
+        dead,
+        format,
+        owner: route.name,
+      });
+    }
+  }
+  return all;
 }
 
 /** The queues whose failures a dead-letter queue keeps: those that the fleet knows, or else the one of its name. */
-function queuesBehind(name: string, graph: FleetGraph): ContractedQueue[] {
+function queuesBehind(
+  name: string,
+  known: Map<string | undefined, OwnedQueue[]>,
+  graph: FleetGraph,
+): OwnedQueue[] {
   const { fleet } = graph;
   const { broker, destination: dead } = placeNamed(name, graph);
   if (isTopic(dead) || !DEAD.test(dead.name)) {
@@ -125,13 +148,8 @@ function queuesBehind(name: string, graph: FleetGraph): ContractedQueue[] {
       stages.length > 0 ? suggest(name, stages) : "With no fleet file, name a queue, as in 'orders.dead'";
     throw new ConfigError(`There is no stage '${name}'. ${advice}`);
   }
-  const identity = graph.identityOf({ broker, destination: dead });
-  const known = allRoutes(fleet)
-    .flatMap((route) => queuesOf(route, graph))
-    .filter((each) => graph.identityOf({ broker: each.broker, destination: each.dead }) === identity);
-  return known.length > 0
-    ? known
-    : [{ broker, dead, queue: { name: dead.name.replace(DEAD, ''), type: 'quorum' } }];
+  const queue = { name: dead.name.replace(DEAD, ''), type: 'quorum' } as const;
+  return known.get(graph.identityOf({ broker, destination: dead })) ?? [{ broker, dead, queue }];
 }
 
 function failedFilesOf(route: RouteDefinition, { settings, fleet }: FleetGraph): string[] {
@@ -142,7 +160,9 @@ function failedFilesOf(route: RouteDefinition, { settings, fleet }: FleetGraph):
     ) ?? [];
   if (folder === undefined || failed === undefined) return [];
   const path = resolve(failed) === failed ? failed : join(folder, failed);
+  // From another machine, nothing can be told of the folder.
+  if (existsSync(folder) && (!existsSync(path) || readdirSync(path).length === 0)) return [];
   return [
-    `Files that '${route.name}' gave up are in ${path}, each with its reason. Move one back to try it again`,
+    `Any files that '${route.name}' gave up are in ${path}, each with its reason. Move one back to try it again`,
   ];
 }

@@ -1,5 +1,12 @@
-import type { Broker, QueueSpec, WireMessage } from '../../brokers/broker.ts';
-import { codeOf, invalid, messageOf } from '../../core/errors.ts';
+import {
+  type Broker,
+  noSuchQueue,
+  type QueueSpec,
+  type Sieve,
+  type WireMessage,
+} from '../../brokers/broker.ts';
+import { takenBack } from '../../brokers/sift.ts';
+import { invalid, messageOf } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { count, plural } from '../../core/values.ts';
@@ -7,7 +14,7 @@ import { posted } from '../../endpoints/queue/postage.ts';
 import { revived } from '../../endpoints/queue/wire.ts';
 import { decodeBody } from '../../formats/by-value.ts';
 import { encode, readable } from '../bodies.ts';
-import type { Handling, Keeper } from './keeper.ts';
+import type { Handling, Keeper, Remarks } from './keeper.ts';
 import { type DeadLetter, textIn, toLetter } from './letters.ts';
 
 /** A queue that letters go back to, with the contract of its bodies. */
@@ -19,44 +26,57 @@ export interface Origin {
 export interface DeadQueue {
   readonly broker: Broker;
   readonly dead: QueueSpec;
-  /** Several stages may share a queue. With one named, the letters of the others are passed over. */
-  readonly stage?: { readonly name: string; readonly others: readonly string[] };
+  /** Its name as an operator writes it. */
+  readonly label: string;
+  /** The stages that use it. The first has the letters that name none of them. */
+  readonly owners: readonly string[];
+  /** If set, the letters of the other owners are passed over. */
+  readonly stage: string | undefined;
   /** The first takes the letters that name none. */
   readonly origins: readonly Origin[];
   readonly force: boolean | undefined;
 }
 
+/** Up to here, ActiveMQ Classic's defaults do not cut a browse short. */
+const SURELY_WHOLE = { messages: 399, bytes: 1024 ** 2 };
+
 export class QueueKeeper implements Keeper {
   readonly blind: Keeper['blind'];
   private seen = 0;
+  private bytes = 0;
 
   constructor(private readonly place: DeadQueue) {
-    const { broker, dead } = place;
+    const { broker, dead, owners, stage } = place;
     const countAll = async () => (this.seen = (await broker.measure(dead, [])).ready);
-    this.blind = broker.lacks.browse ? { reason: broker.lacks.browse, count: countAll } : undefined;
+    const shared = stage !== undefined && owners.length > 1;
+    this.blind = broker.lacks.browse ? { reason: broker.lacks.browse, shared, count: countAll } : undefined;
   }
 
-  async *letters(note: (text: string) => void): AsyncGenerator<DeadLetter> {
-    const { broker, dead, force } = this.place;
+  async *letters(remarks: Remarks): AsyncGenerator<DeadLetter> {
+    const { broker, dead, label, owners, force } = this.place;
     const before = broker.lacks.counts ? undefined : await broker.measure(dead, []);
+    if (before?.absent) {
+      if (owners.length === 0) throw noSuchQueue(dead.name);
+      remarks.notes.add(
+        `There is no queue '${dead.name}'. Its stage has not run on this broker, or has another --prefix`,
+      );
+      return;
+    }
     if (before?.consumers)
-      note(`'${dead.name}' has a consumer or another browser, which may be holding some`);
-    this.seen = 0;
-    try {
-      for await (const wire of broker.browse(dead, { limit: Infinity, force })) {
-        this.seen++;
-        const letter = await this.read(wire);
-        if (letter) yield letter;
-      }
-    } catch (error) {
-      if (codeOf(error) !== 'DROVER_NO_QUEUE') throw error;
+      remarks.fellShort(`A consumer, a browse or another replay may be holding letters of '${label}'`);
+    [this.seen, this.bytes] = [0, 0];
+    for await (const wire of broker.browse(dead, { limit: Infinity, force })) {
+      this.seen++;
+      this.bytes += wire.body.length;
+      const letter = await this.read(wire);
+      if (letter) yield letter;
     }
     if (before && this.seen < before.ready)
-      note(
-        `Only ${count(this.seen)} of ${plural(before.ready, 'message')} in '${dead.name}' could be looked at`,
+      remarks.fellShort(
+        `Only ${count(this.seen)} of ${plural(before.ready, 'message')} in '${label}' could be looked at`,
       );
-    if (!before && this.seen > 0)
-      note(`'${dead.name}' may hold more than ${count(this.seen)}: ${broker.lacks.counts ?? ''}`);
+    if (!before && (this.seen > SURELY_WHOLE.messages || this.bytes > SURELY_WHOLE.bytes))
+      remarks.notes.add(`'${label}' may hold more than ${count(this.seen)}: ${broker.lacks.counts ?? ''}`);
   }
 
   obstacle({ headers }: DeadLetter): string | undefined {
@@ -65,19 +85,29 @@ export class QueueKeeper implements Keeper {
   }
 
   async handle({ action, body, signal, ...turns }: Handling): Promise<void> {
-    const { broker, dead, force } = this.place;
-    await broker.sift(dead, { limit: this.seen, force, signal }, async (wire) => {
+    const { broker, dead, origins, force } = this.place;
+    const sieve: Sieve = async (held) => {
+      const wire = held.message;
       const letter = await this.read(wire);
       if (!letter || !(await turns.admit(letter))) return false;
-      const origin = action === 'replay' ? this.originOf(wire.headers) : undefined;
-      if (origin) {
-        const { queue, codec } = origin;
+      // A copy that was sent now could not be followed by the removal of its original.
+      if (held.lost) throw takenBack();
+      if (action === 'replay') {
+        const { queue, codec } = this.originOf(wire.headers) ?? origins[0];
         const message = body ? await edited(revived(wire), body, codec) : revived(wire);
         await broker.send(queue, posted(message, queue, {}, Date.now()).message);
-      } else if (action === 'replay') return false;
-      turns.done();
+      }
+      turns.done(true);
       return true;
-    });
+    };
+    // Newer letters with a higher priority may have come before those that were seen.
+    const limit = this.blind ? this.seen : 2 * this.seen + 1000;
+    await broker.sift(dead, { limit, force, signal, size: this.bytes / this.seen }, (held) =>
+      sieve(held).catch((error: unknown) => {
+        turns.halt();
+        throw error;
+      }),
+    );
   }
 
   private originOf(headers: WireMessage['headers']): Origin | undefined {
@@ -87,12 +117,14 @@ export class QueueKeeper implements Keeper {
   }
 
   private async read(wire: WireMessage): Promise<DeadLetter | undefined> {
-    const { stage } = this.place;
-    if (!this.blind && stage?.others.includes(textIn(wire.headers, HEADER.stage) ?? '')) return undefined;
+    const { owners, stage } = this.place;
+    const named = textIn(wire.headers, HEADER.stage) ?? '';
+    const owner = owners.includes(named) ? named : (owners[0] ?? named);
+    if (stage !== undefined && owner !== stage) return undefined;
     const original = revived(wire);
     const body = await readable(original, this.originOf(wire.headers)?.codec);
     const headers = HEADER.wrapped in wire.headers ? { ...original.headers, ...wire.headers } : wire.headers;
-    return toLetter({ id: wire.id, headers, body, wire }, stage?.name ?? '');
+    return toLetter({ id: wire.id, headers, body, wire }, owner);
   }
 }
 

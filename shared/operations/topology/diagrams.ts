@@ -12,11 +12,14 @@ const VERBS: Record<TopologyEdge['kind'], string> = {
   dynamic: 'may send to',
 };
 
-const LONGEST_LABEL = 36;
+const LONGEST_URI = 48;
 
-export function shortLabel({ label }: TopologyNode, most = LONGEST_LABEL): string {
+/** A URI may hold a whole SQL statement. A name is never cut, since two could then look the same. */
+function shortLabel({ kind, label }: TopologyNode): string {
   const characters = Array.from(printable(label));
-  return characters.length > most ? `${characters.slice(0, most - 1).join('')}…` : characters.join('');
+  return kind === 'outside' && characters.length > LONGEST_URI
+    ? `${characters.slice(0, LONGEST_URI - 1).join('')}…`
+    : characters.join('');
 }
 
 /** Each stage, with what it takes and gives, and the stages at the other end. */

@@ -1,6 +1,8 @@
 import type { Box, Drawing, TopologyNode } from '../views.ts';
 import type { Topology } from './uses.ts';
 
+const MARGIN = 12;
+
 type Point = Pick<Box, 'x' | 'y'>;
 
 /** The package's own types do not resolve in an ES module. */
@@ -29,8 +31,8 @@ export async function layOut(
     rankdir: 'LR',
     ranksep: 34,
     nodesep: 36,
-    marginx: 12,
-    marginy: 12,
+    marginx: MARGIN,
+    marginy: MARGIN,
   });
   // By number, since a name may be one that a plain object cannot have as a key.
   const keys = new Map(nodes.map(({ id }, at) => [id, String(at)]));
@@ -39,17 +41,26 @@ export async function layOut(
   for (const [at, { from, to }] of edges.entries()) graph.setEdge(keyOf(from), keyOf(to), {}, String(at));
   layout(graph);
 
+  // An edge that goes back may leave the area that dagre reports.
+  const ways = edges.map(({ from, to }, at) => graph.edge(keyOf(from), keyOf(to), String(at)).points);
+  const { width = 0, height = 0 } = nodes.length > 0 ? graph.graph() : {};
+  const heights = ways.flat().map(({ y }) => y);
+  const shift = Math.ceil(Math.max(0, ...heights.map((y) => MARGIN - y)));
   const boxOf = (id: string): Box => {
-    const { x, y, width, height } = graph.node(keyOf(id));
-    return { x: Math.round(x - width / 2), y: Math.round(y - height / 2), width, height };
+    const box = graph.node(keyOf(id));
+    return {
+      x: Math.round(box.x - box.width / 2),
+      y: Math.round(box.y - box.height / 2) + shift,
+      width: box.width,
+      height: box.height,
+    };
   };
-  const { width = 0, height = 0 } = graph.graph();
   return {
-    width: nodes.length > 0 ? Math.ceil(width) : 0,
-    height: nodes.length > 0 ? Math.ceil(height) : 0,
+    width: Math.ceil(width),
+    height: Math.ceil(Math.max(height, ...heights.map((y) => y + MARGIN))) + shift,
     nodes: nodes.map((node) => ({ ...node, ...boxOf(node.id) })),
     edges: edges.map((edge, at) => {
-      const { points } = graph.edge(keyOf(edge.from), keyOf(edge.to), String(at));
+      const points = (ways[at] ?? []).map(({ x, y }) => ({ x, y: y + shift }));
       return { ...edge, path: pathOf(boxOf(edge.from), points, boxOf(edge.to)) };
     }),
   };

@@ -85,7 +85,7 @@ export class QueueKeeper implements Keeper {
   }
 
   async handle({ action, body, signal, ...turns }: Handling): Promise<void> {
-    const { broker, dead, origins, force } = this.place;
+    const { broker, dead, force } = this.place;
     const sieve: Sieve = async (held) => {
       const wire = held.message;
       const letter = await this.read(wire);
@@ -93,7 +93,8 @@ export class QueueKeeper implements Keeper {
       // A copy that was sent now could not be followed by the removal of its original.
       if (held.lost) throw takenBack();
       if (action === 'replay') {
-        const { queue, codec } = this.originOf(wire.headers) ?? origins[0];
+        // A letter with no origin is never admitted.
+        const { queue, codec } = this.originOf(wire.headers) as Origin;
         const message = body ? await edited(revived(wire), body, codec) : revived(wire);
         await broker.send(queue, posted(message, queue, {}, Date.now()).message);
       }

@@ -54,10 +54,17 @@ export function operationsConformance({ name, servers, lacks }: Subject): void {
     if (has('browse'))
       it('keeps a message whose sieve fails, and removes its neighbours that passed', async () => {
         const { broker, queue, sift } = await setUp(10);
+        const passed: number[] = [];
         const sieve: Sieve = ({ message }) =>
-          numberOf(message) === 4 ? Promise.reject(new Error('No room')) : Promise.resolve(true);
+          numberOf(message) === 4
+            ? Promise.reject(new Error('No room'))
+            : Promise.resolve(passed.push(numberOf(message)) > 0);
         await expect(sift(sieve)).rejects.toThrow('No room');
-        expect(await numbersIn(broker, queue)).toEqual([4]);
+        // Those behind it reach the sieve only if they had arrived in time for its page.
+        expect(passed.slice(0, 4)).toEqual(range(4));
+        expect(await numbersIn(broker, queue)).toEqual(
+          range(10).filter((number) => !passed.includes(number)),
+        );
       });
 
     if (has('browse'))

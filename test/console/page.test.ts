@@ -84,6 +84,21 @@ it('maps the fleet, follows it live, and says when the server has gone', async (
   await shows(page, 'Not connected');
 });
 
+it.each([
+  ['a new address', `location.hash = '#/dead'`],
+  ['a key', `document.body.dispatchEvent(new KeyboardEvent('keydown', { key: '3', bubbles: true }))`],
+])('follows %s that comes in the instant in which it is first drawn', async (_, action) => {
+  const { page } = await open();
+  await page.addInitScript(`new MutationObserver((_, observer) => {
+    if (!document.querySelector('nav')) return;
+    observer.disconnect();
+    ${action};
+  }).observe(document, { childList: true, subtree: true })`);
+  await page.reload();
+  await shows(page, 'No dead letters');
+  expect(await page.locator('[aria-current=page]').textContent()).toBe('Dead letters');
+});
+
 it('shows markup in a body, a header, an id, an error and a key as text', async () => {
   const { page, rig } = await open({ allowWrites: true }, true);
   await rig.send('in', Buffer.from(SCRIPT), {

@@ -1,4 +1,4 @@
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useEffect, useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Output } from '../protocol.ts';
 import { useCall } from './api.ts';
 import { Browser } from './browser.tsx';
@@ -54,7 +54,8 @@ export function App({ fleet }: { fleet: Output<'fleet'> }) {
   const trouble = census.error ?? census.value?.fault;
   const dead = census.value && totalOf(census.value.rows, 'dead');
 
-  useEffect(() => {
+  // An ordinary effect waits for the paint, and would miss what comes before it.
+  useLayoutEffect(() => {
     const follow = (): void => {
       setHash(location.hash);
       main.current?.focus({ preventScroll: true });

@@ -1,5 +1,5 @@
 import { render } from 'preact';
-import { useEffect, useState } from 'preact/hooks';
+import { useLayoutEffect, useState } from 'preact/hooks';
 import { hasToken, keepToken, LOCKED, useCall } from './api.ts';
 import { App, applyTheme } from './app.tsx';
 import { Problem } from './parts.tsx';
@@ -7,7 +7,7 @@ import { Problem } from './parts.tsx';
 /** Asks for the token when the server does, and otherwise opens the fleet. */
 function Door() {
   const [locked, setLocked] = useState(false);
-  useEffect(() => addEventListener(LOCKED, () => setLocked(true)), []);
+  useLayoutEffect(() => addEventListener(LOCKED, () => setLocked(true)), []);
   const fleet = useCall('fleet', {});
   const unlock = (event: SubmitEvent): void => {
     event.preventDefault();

@@ -1,6 +1,6 @@
 // The small pieces that every view has.
 import type { ComponentChildren } from 'preact';
-import { useEffect, useRef, useState } from 'preact/hooks';
+import { useLayoutEffect, useRef, useState } from 'preact/hooks';
 import type { Box, Figure } from '../../../shared/operations/views.ts';
 
 /** A small chart, for inside an SVG. Figures that are unknown are left out. */
@@ -86,7 +86,7 @@ export function Confirm({ title, verb, danger, act, onClose, children }: Questio
   const dialog = useRef<HTMLDialogElement>(null);
   const running = useRef<AbortController>(undefined);
   const [{ busy, error }, setState] = useState<{ busy?: boolean; error?: string }>({});
-  useEffect(() => {
+  useLayoutEffect(() => {
     dialog.current?.showModal();
     return () => running.current?.abort();
   }, []);

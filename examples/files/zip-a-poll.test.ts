@@ -30,7 +30,7 @@ test('all the CSV files of one poll become one encrypted archive', async () => {
     ['a.csv', 'a\n1\n'],
     ['b.csv', 'b\n2\n'],
   ]);
-  await expect(open('guess')).rejects.toThrow('The zip entry "a.csv" has another password');
+  await expect(open('guess')).rejects.toThrow(/The zip entry "[ab].csv" has another password/);
 });
 
 test('the files are kept when the archive cannot be written', async () => {

@@ -1,9 +1,10 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { isAbsolute, join, relative, sep } from 'node:path';
-import type { Command } from 'commander';
+import { type Command, Option } from 'commander';
 import { ConfigError, DroverError, ignore } from '../shared/core/errors.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
 import { impliedBroker } from '../shared/fleet/servers.ts';
+import { REDIS_KINDS, type RedisKind } from '../shared/operations/kubernetes/scalers.ts';
 import { DEFAULT_FLEET_FILE, type GlobalFlags } from './support/flags.ts';
 import { print } from './support/output.ts';
 import { readFleet } from './support/project.ts';
@@ -14,6 +15,7 @@ interface K8sFlags extends GlobalFlags {
   readonly check?: boolean;
   readonly activemqConsole: string;
   readonly activemqName: string;
+  readonly redis: RedisKind;
 }
 
 const NOTICE = "# Written by 'drover k8s'. Change the fleet, or patch this with kustomize.\n";
@@ -27,6 +29,7 @@ export function k8sCommand(program: Command): void {
     .option('--check', 'with --out: write nothing, and fail if the folder is out of date')
     .option('--activemq-console <host:port>', "where KEDA finds ActiveMQ's web console", 'activemq:8161')
     .option('--activemq-name <name>', "ActiveMQ's brokerName, for KEDA", 'localhost')
+    .addOption(new Option('--redis <kind>', "what BullMQ's queues are in, for KEDA").choices(REDIS_KINDS).default('single'))
     .action(k8s);
 }
 
@@ -77,6 +80,7 @@ async function objectsOf(flags: K8sFlags): Promise<object[]> {
     profile: flags.profile,
     set: flags.set,
     bullPrefix: process.env.BULLMQ_PREFIX || undefined,
+    redis: flags.redis,
     activeMq: { console: flags.activemqConsole, name: flags.activemqName },
   });
 }

@@ -6,7 +6,7 @@ import { codeOf, ConfigError, messageOf } from './errors.ts';
 const FILES = { cacertfile: 'ca', certfile: 'cert', keyfile: 'key' } as const;
 
 export const usesTls = ({ protocol }: URL): boolean =>
-  /^(amqps|mqtts|wss|rediss|stomps|stomp\+ssl):$/.test(protocol);
+  /^(amqps|mqtts|wss|rediss|rediss\+sentinel|stomps|stomp\+ssl):$/.test(protocol);
 
 /** Reads the files that the URL's query names. They are read for each connection, so they can be rotated. */
 export function tlsOptions(url: URL): ConnectionOptions {

@@ -81,7 +81,7 @@ describe('the Redis store', () => {
     ]);
     const admin = new Redis(server.url);
     onTestFinished(() => (admin.disconnect(), server.dispose()));
-    await expect(connect(server.url)).rejects.toThrow('only part of a Redis Cluster');
+    await expect(connect(server.url)).rejects.toThrow('its cluster is down');
     await admin.cluster('ADDSLOTSRANGE', 0, 16_383);
     await until(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'));
 

@@ -3,8 +3,9 @@ import type { Redis } from 'ioredis';
 import { ConfigError, ignore } from '../../core/errors.ts';
 import type { Dialer, LinkOptions } from '../../core/link.ts';
 import { entryOf } from '../../core/values.ts';
-import { redisDialer } from '../../state/redis/dial.ts';
+import { dismiss, redisDialer } from '../../state/redis/dial.ts';
 
+const USUAL_PREFIX = 'bull';
 const LOCK_DURATION = 15_000;
 export const STALLED_CHECK = 1000;
 
@@ -25,7 +26,7 @@ export class BullSession {
 
   constructor(
     readonly redis: Redis,
-    { prefix = 'bull', lockDuration = LOCK_DURATION }: BullOptions,
+    { prefix = USUAL_PREFIX, lockDuration = LOCK_DURATION }: BullOptions,
     private readonly dialAgain: () => Promise<Redis>,
   ) {
     this.options = {
@@ -57,7 +58,7 @@ export class BullSession {
 
   release(redis: Redis): void {
     this.extras.delete(redis);
-    redis.removeAllListeners('end').disconnect();
+    dismiss(redis);
   }
 
   close(): void {
@@ -70,16 +71,15 @@ export function bullDialer(
   options: BullOptions,
   prepare: (session: BullSession) => Promise<void>,
 ): Dialer<BullSession> {
-  const dialer = redisDialer(options);
+  const { prefix = USUAL_PREFIX } = options;
+  const dialer = redisDialer(options, prefix);
   return {
     ...dialer,
     async connect(url, lost) {
-      const redis = await dialer.connect(url, lost);
-      const session = new BullSession(redis, options, () => dialer.connect(url, lost));
+      const primaries = await dialer.connect(url, lost);
+      const session = new BullSession(primaries.holderOf(prefix), options, () => primaries.another(prefix));
       try {
-        const spreadsKeys =
-          !/\{.+\}/.test(options.prefix ?? '') && (await redis.cluster('INFO').catch(ignore));
-        if (spreadsKeys)
+        if (primaries.clustered && !/^[^{]*\{[^}]+\}/.test(prefix))
           throw new ConfigError("in a cluster, BullMQ's keys need one slot: set BULLMQ_PREFIX to {bull}");
         await prepare(session);
         return session;

@@ -8,7 +8,7 @@ import { scaledObject, type ScalerSetup, triggerAuthentication } from './scalers
 import { contains, planStage, type StagePlan, WORKDIR } from './stage-plan.ts';
 import { deployment, disruptionBudget, service } from './workload.ts';
 
-export interface ClusterOptions extends Pick<ScalerSetup, 'activeMq'> {
+export interface ClusterOptions extends Pick<ScalerSetup, 'activeMq' | 'redis'> {
   /** Its entry point is the `drover` command, and it has the project in `WORKDIR`. */
   readonly image: string;
   /** From the project's folder. */
@@ -22,7 +22,9 @@ export interface ClusterOptions extends Pick<ScalerSetup, 'activeMq'> {
 /** All the objects that run a fleet, apart from its Secrets, which they only name. */
 export function manifestsOf(graph: FleetGraph, options: ClusterOptions): object[] {
   const { fleet, settings, brokerKind } = graph;
-  const { set = {}, profile, bullPrefix, fleetFile } = options;
+  const { set = {}, profile, fleetFile, redis } = options;
+  // In a cluster, BullMQ's keys need one slot.
+  const bullPrefix = options.bullPrefix ?? (redis === 'cluster' ? '{bull}' : undefined);
   // These throw for a fleet that no pod could start.
   graph.checkPriorities();
   new BatchPlan(graph);
@@ -48,7 +50,7 @@ export function manifestsOf(graph: FleetGraph, options: ClusterOptions): object[
   const watchedBrokers = new Set(plans.flatMap(({ scaling }) => scaling?.broker ?? []));
   return [
     ...(plans.some(({ folders }) => folders.length > 0) ? [volumeClaim(names)] : []),
-    ...[...watchedBrokers].map((broker) => triggerAuthentication(broker, names)),
+    ...[...watchedBrokers].map((broker) => triggerAuthentication(broker, setup)),
     podMonitor(names),
     ...plans.flatMap((plan) => [
       deployment(plan, setup),

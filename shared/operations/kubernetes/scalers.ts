@@ -6,9 +6,14 @@ import { suspectQueueOf } from '../../endpoints/queue/names.ts';
 import type { Names } from './names.ts';
 import type { StagePlan } from './stage-plan.ts';
 
+export const REDIS_KINDS = ['single', 'cluster', 'sentinel'] as const;
+export type RedisKind = (typeof REDIS_KINDS)[number];
+
 export interface ScalerSetup {
   readonly names: Names;
   readonly bullPrefix: string;
+  /** What kind of Redis has BullMQ's queues. */
+  readonly redis?: RedisKind | undefined;
   /** Where ActiveMQ's web console is, as HOST:PORT, and the broker's name there. */
   readonly activeMq: { readonly console: string; readonly name: string };
 }
@@ -61,7 +66,20 @@ const SCALERS: Record<BrokerName, Scaler> = {
   },
 };
 
-const scalerOf = (broker: string): Scaler => SCALERS[broker as BrokerName];
+const REDIS_LOGIN = ['addresses', 'username', 'password', 'tls'];
+const ON_REDIS: Record<RedisKind, Partial<Scaler>> = {
+  single: {},
+  cluster: { type: 'redis-cluster', secrets: REDIS_LOGIN },
+  sentinel: {
+    type: 'redis-sentinel',
+    secrets: [...REDIS_LOGIN, 'sentinelMaster', 'sentinelUsername', 'sentinelPassword'],
+  },
+};
+
+const scalerOf = (broker: string, { redis = 'single' }: ScalerSetup): Scaler => ({
+  ...SCALERS[broker as BrokerName],
+  ...(broker === 'bullmq' && ON_REDIS[redis]),
+});
 
 export function scaledObject(
   { stage, minReplicas, maxReplicas, scaling }: StagePlan,
@@ -69,7 +87,7 @@ export function scaledObject(
 ): object[] {
   if (!scaling) return [];
   const { names } = setup;
-  const scaler = scalerOf(scaling.broker);
+  const scaler = scalerOf(scaling.broker, setup);
   const watched = scaling.queues.flatMap((queue) => [
     ...scaler.triggers(queue, String(scaling.backlog), setup),
     ...(minReplicas === 0 ? scaler.triggers(suspectQueueOf(queue), WAKE_ONLY, setup) : []),
@@ -87,8 +105,9 @@ export function scaledObject(
 }
 
 /** KEDA has a Secret of its own, so that no worker holds a broker's management login. */
-export function triggerAuthentication(broker: string, names: Names): object {
-  const secretTargetRef = scalerOf(broker).secrets.map((parameter) => ({
+export function triggerAuthentication(broker: string, setup: ScalerSetup): object {
+  const { names } = setup;
+  const secretTargetRef = scalerOf(broker, setup).secrets.map((parameter) => ({
     parameter,
     name: names.of('keda'),
     key: `${broker}.${parameter}`,

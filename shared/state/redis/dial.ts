@@ -1,58 +1,68 @@
-import { Redis, ReplyError } from 'ioredis';
-import { systemClock, within } from '../../core/clock.ts';
-import { ConfigError, ignore, messageOf, Unavailable } from '../../core/errors.ts';
+import { type Redis, ReplyError } from 'ioredis';
+import { messageOf, Unavailable } from '../../core/errors.ts';
 import type { Dialer, Link, LinkOptions } from '../../core/link.ts';
-import { coalesceWrites } from '../../core/sockets.ts';
-import { tlsOptions, usesTls } from '../../core/tls.ts';
+import { ClusterFinder } from './cluster.ts';
+import { connectPrimary } from './sentinel.ts';
+import { type Connect, connectServer, dismiss, factOf, type Lost } from './server.ts';
+import { type Address, readRedisUrl, REDIS_PROTOCOLS } from './url.ts';
 
-const CONNECT_TIMEOUT = 5000;
+export { dismiss };
+
 const LONGEST_SILENCE = 10_000;
 
-export function redisDialer({ callTimeout = Infinity }: Pick<LinkOptions, 'callTimeout'>): Dialer<Redis> {
+/** A connection to the one primary, or to each of a cluster's. If one is lost, all are. */
+export interface Primaries {
+  readonly all: readonly Redis[];
+  readonly clustered: boolean;
+  holderOf(key: string): Redis;
+  /** A further connection to the key's holder, which is the caller's to close. */
+  another(key: string): Promise<Redis>;
+}
+
+/** With `onlyKey`, it reaches no more of a cluster than the holder of that key. */
+export function redisDialer(
+  { callTimeout = Infinity, log }: Pick<LinkOptions, 'callTimeout' | 'log'>,
+  onlyKey?: string,
+): Dialer<Primaries> {
+  const clusters = new ClusterFinder();
+  const warnedOf = new Set(['noeviction']);
+
+  async function warnOfEviction(redis: Redis): Promise<void> {
+    const policy = await factOf(redis, 'memory', 'maxmemory_policy');
+    if (policy === undefined || warnedOf.has(policy)) return;
+    warnedOf.add(policy);
+    log.warn(
+      `Redis may evict keys, and so lose what Drover keeps there: its maxmemory-policy is ${policy}. Set it to noeviction`,
+    );
+  }
+
   return {
     server: 'Redis',
-    protocols: ['redis:', 'rediss:'],
+    protocols: REDIS_PROTOCOLS,
 
-    async connect(url, lost) {
-      if (!/^(\/\d*)?$/.test(url.pathname))
-        throw new ConfigError('the path of its URL must be the number of a database');
-      const tls = tlsOptions(url);
-      // The link reconnects and the caller repeats, so the client itself queues and retries nothing.
-      const redis = new Redis(url.href, {
-        lazyConnect: true,
-        retryStrategy: () => null,
-        enableOfflineQueue: false,
-        autoResendUnfulfilledCommands: false,
-        connectTimeout: CONNECT_TIMEOUT,
-        disconnectTimeout: 100,
-        socketTimeout: Math.min(callTimeout, LONGEST_SILENCE),
-        ...(usesTls(url) && { tls }),
-      });
-      let cause: unknown;
-      redis.on('error', (error) => (cause ??= error));
-      try {
-        // A server that is loading its data accepts the connection, and is ready only when it is done.
-        if (!(await within(systemClock, CONNECT_TIMEOUT, redis.connect())))
-          throw new Error(`it is not ready${usesTls(url) ? ', or that port does not speak TLS' : ''}`);
-        // The client reports a database number that does not exist only as an event, and goes on with 0.
-        if (cause !== undefined) throw new Error(messageOf(cause));
-        const cluster = await redis.cluster('INFO').catch(ignore);
-        if (cluster && !/cluster_slots_assigned:16384\b[^]*cluster_size:1\b/.test(cluster)) {
-          throw new Error('it holds only part of a Redis Cluster, and this version needs one server');
-        }
-      } catch (error) {
-        redis.disconnect();
-        throw cause ?? error;
-      }
-      coalesceWrites(redis.stream);
-      redis.on('end', () => {
-        lost(cause ?? 'the connection was closed');
-      });
-      return redis;
+    async connect(given, lost) {
+      const url = readRedisUrl(given);
+      const options = { ...url.access, socketTimeout: Math.min(callTimeout, LONGEST_SILENCE) };
+      const connect: Connect = ({ host, port }, onEnd) =>
+        url.sentinel ? connectPrimary(url, options, onEnd) : connectServer({ ...options, host, port }, onEnd);
+
+      const cluster = url.sentinel ? undefined : await clusters.find(url.address, connect);
+      // A cluster of one may be behind a proxy, and not at the address that it gives.
+      const map = cluster && cluster.members.size > 1 ? cluster : undefined;
+      const addressOf = (key: string): Address => map?.primaryOf(key) ?? url.address;
+      const wanted = map && onlyKey === undefined ? map.primaries : [addressOf(onlyKey ?? '')];
+      const open = await connectAll(wanted, connect, lost);
+      await Promise.all([...open.values()].map(warnOfEviction));
+      return {
+        all: [...open.values()],
+        clustered: cluster !== undefined,
+        holderOf: (key) => open.get(addressOf(key)) as Redis,
+        another: (key) => connect(addressOf(key), lost),
+      };
     },
 
-    disconnect(redis) {
-      redis.disconnect();
+    disconnect({ all }) {
+      for (const redis of all) redis.disconnect();
       return Promise.resolve();
     },
 
@@ -61,14 +71,24 @@ export function redisDialer({ callTimeout = Infinity }: Pick<LinkOptions, 'callT
       if (text.includes('WRONGPASS')) return 'the user name or password is wrong';
       if (text.includes('NOAUTH')) return 'it needs a password, as in redis://:PASSWORD@HOST';
       if (text.includes('Unknown RESP type')) return 'that port does not speak the Redis protocol';
-      return /NOPERM|DB index|Redis Cluster/.test(text) ? text : undefined;
+      if (text.includes('SELECT is not allowed')) return 'a cluster has only database 0';
+      return /NOPERM|DB index/.test(text) ? text : undefined;
     },
   };
 }
 
+/** If one fails, none is left open. */
+async function connectAll(addresses: Address[], connect: Connect, lost: Lost): Promise<Map<Address, Redis>> {
+  const open = new Map<Address, Redis>();
+  const dials = addresses.map(async (address) => open.set(address, await connect(address, lost)));
+  await Promise.allSettled(dials);
+  if (open.size < addresses.length) for (const redis of open.values()) dismiss(redis);
+  await Promise.all(dials);
+  return open;
+}
+
 /** Turns a failed call into an outage, and gives up a connection that is of no more use. */
 export function asOutage<Session>(link: Link<Session>, session: Session, cause: unknown): Unavailable {
-  // READONLY comes from a former primary; another URL in the list may be the new one.
-  if (!(cause instanceof ReplyError) || messageOf(cause).includes('READONLY')) link.replace(session, cause);
+  if (!(cause instanceof ReplyError)) link.replace(session, cause);
   return new Unavailable(`A call to ${link.label} failed: ${messageOf(cause)}`, { cause });
 }

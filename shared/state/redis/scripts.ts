@@ -1,7 +1,6 @@
 import { readFileSync } from 'node:fs';
-import type { Redis } from 'ioredis';
 import { Link, type LinkOptions } from '../../core/link.ts';
-import { asOutage, redisDialer } from './dial.ts';
+import { asOutage, type Primaries, redisDialer } from './dial.ts';
 
 export type ScriptArgument = string | number | Buffer;
 /** Runs a script on one step's keys. */
@@ -19,20 +18,21 @@ function assemble(name: string): string {
 
 /** Runs the Lua scripts. Each is safe to repeat, so a call whose reply is lost is simply made again. */
 export class RedisScripts {
-  readonly link: Link<Redis>;
+  readonly link: Link<Primaries>;
 
   constructor(options: LinkOptions) {
     this.link = new Link(redisDialer(options), options);
   }
 
   run(script: string, prefix: string, args: ScriptArgument[], reply?: 'bytes'): Promise<unknown> {
-    return this.link.call(async (redis) => {
-      const commands = redis as unknown as ScriptCommands;
-      if (!commands[script]) redis.defineCommand(script, { numberOfKeys: 1, lua: assemble(script) });
+    return this.link.call(async (primaries) => {
       try {
+        const redis = primaries.holderOf(prefix);
+        const commands = redis as unknown as ScriptCommands;
+        if (!commands[script]) redis.defineCommand(script, { numberOfKeys: 1, lua: assemble(script) });
         return await commands[reply ? `${script}Buffer` : script]?.(prefix, ...args);
       } catch (cause) {
-        throw asOutage(this.link, redis, cause);
+        throw asOutage(this.link, primaries, cause);
       }
     });
   }

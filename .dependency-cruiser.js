@@ -15,6 +15,7 @@ const CLIENTS = {
   stompit: ['shared/brokers/activemq'],
   undici: ['shared/endpoints/http/client'],
   pg: ['shared/endpoints/sql'],
+  '@opentelemetry': ['shared/worker/tracing'],
   mqtt: ['shared/endpoints/mqtt'],
   bullmq: ['shared/brokers/bullmq'],
   ioredis: ['shared/brokers/bullmq', 'shared/state/redis'],

@@ -93,6 +93,7 @@ services:
     volumes:
       - prometheus:/prometheus
       - ./deploy/compose/prometheus.yml:/etc/prometheus/prometheus.yml:ro
+      - ./deploy/monitoring/alerts.yml:/etc/prometheus/alerts.yml:ro
     healthcheck:
       <<: *check
       test: [CMD, wget, -q, -O, /dev/null, 'http://127.0.0.1:9090/-/ready']
@@ -104,6 +105,8 @@ services:
     volumes:
       - grafana:/var/lib/grafana
       - ./deploy/compose/grafana.yml:/etc/grafana/provisioning/datasources/prometheus.yml:ro
+      - ./deploy/compose/dashboards.yml:/etc/grafana/provisioning/dashboards/drover.yml:ro
+      - ./deploy/monitoring/dashboard.json:/etc/grafana/dashboards/drover.json:ro
     depends_on:
       prometheus: { condition: service_healthy }
     healthcheck:

@@ -4,15 +4,18 @@ import { type Command, Option } from 'commander';
 import { ConfigError, DroverError, ignore } from '../shared/core/errors.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
 import { impliedBroker } from '../shared/fleet/servers.ts';
+import { monitoringOf } from '../shared/operations/kubernetes/monitoring.ts';
 import { REDIS_KINDS, type RedisKind } from '../shared/operations/kubernetes/scalers.ts';
 import { DEFAULT_FLEET_FILE, type GlobalFlags } from './support/flags.ts';
 import { print } from './support/output.ts';
+import { packageFile } from './support/package.ts';
 import { readFleet } from './support/project.ts';
 
 interface K8sFlags extends GlobalFlags {
   readonly image?: string;
   readonly out?: string;
   readonly check?: boolean;
+  readonly monitoring?: boolean;
   readonly activemqConsole: string;
   readonly activemqName: string;
   readonly redis: RedisKind;
@@ -27,9 +30,19 @@ export function k8sCommand(program: Command): void {
     .option('--image <name>', 'the image that has the fleet (default: FLEET:dev)')
     .option('--out <folder>', 'write fleet.yaml and kustomization.yaml there')
     .option('--check', 'with --out: write nothing, and fail if the folder is out of date')
+    .addOption(
+      new Option(
+        '--monitoring',
+        'print the alerts and the dashboard instead, which serve every fleet',
+      ).conflicts('out'),
+    )
     .option('--activemq-console <host:port>', "where KEDA finds ActiveMQ's web console", 'activemq:8161')
     .option('--activemq-name <name>', "ActiveMQ's brokerName, for KEDA", 'localhost')
-    .addOption(new Option('--redis <kind>', "what BullMQ's queues are in, for KEDA").choices(REDIS_KINDS).default('single'))
+    .addOption(
+      new Option('--redis <kind>', "what BullMQ's queues are in, for KEDA")
+        .choices(REDIS_KINDS)
+        .default('single'),
+    )
     .action(k8s);
 }
 
@@ -40,7 +53,8 @@ async function k8s(_: unknown, command: Command): Promise<void> {
   // Kubernetes reads YAML 1.1, in which a bare `no` or `1_0` is not text.
   const toYaml = (object: object) =>
     stringify(object, { version: '1.1', aliasDuplicateObjects: false, lineWidth: 0 });
-  const manifests = NOTICE + (await objectsOf(flags)).map(toYaml).join('---\n');
+  const objects = await (flags.monitoring ? monitoringObjects() : objectsOf(flags));
+  const manifests = NOTICE + objects.map(toYaml).join('---\n');
   if (flags.out === undefined) {
     await print(manifests.trimEnd());
     return;
@@ -58,6 +72,12 @@ async function k8s(_: unknown, command: Command): Promise<void> {
   ] as const)
     await keepCurrent(join(flags.out, name), content, flags.check);
   await print(`${flags.out} is up to date`);
+}
+
+async function monitoringObjects(): Promise<object[]> {
+  const read = (name: string) => readFile(packageFile(`deploy/monitoring/${name}`), 'utf8');
+  const { parse } = await import('yaml');
+  return monitoringOf(parse(await read('alerts.yml')), await read('dashboard.json'));
 }
 
 async function objectsOf(flags: K8sFlags): Promise<object[]> {

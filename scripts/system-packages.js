@@ -25,6 +25,7 @@ const PEERS = {
   jdk: { names: ['javac'], debian: 'default-jdk-headless', brew: 'openjdk' },
   protoc: { names: ['protoc'], debian: 'protobuf-compiler', brew: 'protobuf' },
   compose: { names: ['docker-compose'], debian: 'docker-compose', brew: 'docker-compose' },
+  prometheus: { names: ['promtool'], debian: 'prometheus', brew: 'prometheus' },
   pika: { names: ['pika/__init__.py'], debian: 'python3-pika' },
   zeep: { names: ['zeep/__init__.py'], debian: 'python3-zeep' },
   stomp: { names: ['stomp/__init__.py'], debian: 'python3-stomp' },

@@ -1,5 +1,7 @@
 import type { RouteDefinition } from '../../shared/core/steps.ts';
 import { serveAdmin } from '../../shared/worker/admin-server.ts';
+import { bothObservers } from '../../shared/worker/observer.ts';
+import { findSpans } from '../../shared/worker/tracing/index.ts';
 import { Worker } from '../../shared/worker/worker.ts';
 import type { WorkerFlags } from './flags.ts';
 import type { Project } from './project.ts';
@@ -16,10 +18,12 @@ const DEFAULT_CONNECT_TIMEOUT = 30_000;
 export async function serve(project: Project, flags: WorkerFlags, serving: Serving): Promise<void> {
   const { stages, stop } = serving;
   const { log, servers } = project;
-  const { Metrics } = await import('../../shared/worker/metrics.ts');
+  const { Metrics } = await import('../../shared/worker/metrics/index.ts');
   const metrics = new Metrics();
   const connectTimeout = flags.connectTimeout ?? DEFAULT_CONNECT_TIMEOUT;
-  const worker = new Worker({ ...project, stages, observer: metrics, connectTimeout, trace: flags.trace });
+  const spans = await findSpans(project.settings);
+  const observer = bothObservers(spans, metrics);
+  const worker = new Worker({ ...project, stages, observer, connectTimeout, trace: flags.trace });
   metrics.describe(worker);
   metrics.describeProcess();
 
@@ -42,6 +46,7 @@ export async function serve(project: Project, flags: WorkerFlags, serving: Servi
     }
     own.info('Stopping');
     await worker.stop(flags.drainTimeout);
+    await spans?.flush();
     own.info('Stopped');
   } finally {
     admin.close();

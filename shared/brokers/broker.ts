@@ -70,6 +70,8 @@ export interface Delivery {
   readonly message: WireMessage;
   /** Always true after its consumer has died or lost its connection. A browser or an orderly close may set it too. */
   readonly redelivered: boolean;
+  /** When it became ready in its queue, after any delay, by its sender's or the broker's clock. Undefined if unknown. */
+  readonly queuedAt: number | undefined;
   /** The broker has taken it back, so acknowledging does nothing. */
   readonly lost: boolean;
   /** It is sent soon, with others. */

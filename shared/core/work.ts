@@ -50,6 +50,8 @@ export interface Work {
   readonly crashes?: number | undefined;
   readonly caller?: Caller | undefined;
   readonly timeout: number;
+  /** When it became ready in its queue, in milliseconds since 1970, if that is known. */
+  readonly queuedAt?: number | undefined;
   /** When it stops being worth a run, in milliseconds since 1970. */
   readonly expiresAt?: number | undefined;
   /** Its source could not keep it out, but the route did not ask for it. */
@@ -71,6 +73,8 @@ export interface Work {
 
   /** It may settle the id too, where that is computed from the body. */
   body(context: Context): unknown;
+  /** Of a group: the headers of its first parts, for a trace to link to. */
+  readonly partHeaders?: ((most: number) => Promise<Headers[]>) | undefined;
   /** All that it caused is durable: let it go. */
   complete(): MaybePromise<void>;
   /** Offer it again after the delay, as the given attempt. */

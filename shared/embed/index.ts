@@ -13,8 +13,10 @@ import { type Fleet, fleet as defineFleet, stagesToStart, withPrefix } from '../
 import { chooseServers, HOW_TO_SET_A_BROKER, impliedBroker } from '../fleet/servers.ts';
 import { loadSettings } from '../fleet/settings-files.ts';
 import { Client } from '../worker/client.ts';
-import type { Metrics } from '../worker/metrics.ts';
+import type { Metrics } from '../worker/metrics/index.ts';
+import { bothObservers } from '../worker/observer.ts';
 import { urlOf } from '../worker/stage.ts';
+import { findSpans } from '../worker/tracing/index.ts';
 import { Worker } from '../worker/worker.ts';
 import { type BrowseOptions, Browsing } from './browsing.ts';
 
@@ -110,7 +112,7 @@ export class RunningFleet extends FleetClient {
 const OPTIONS =
   'env broker settings settingsFolder profile prefix log connectTimeout stages trace metrics'.split(' ');
 
-async function workerFor(given: Fleet, options: StartOptions, observer?: Metrics): Promise<Worker> {
+async function workerFor(given: Fleet, options: StartOptions, metrics?: Metrics): Promise<Worker> {
   const { env = process.env, broker, settingsFolder: folder, profile, trace, connectTimeout = 0 } = options;
   checkOptionNames(options, OPTIONS, 'startFleet or connect');
   if (options.log && typeof options.log.child !== 'function')
@@ -126,21 +128,21 @@ async function workerFor(given: Fleet, options: StartOptions, observer?: Metrics
   const worker = new Worker({
     fleet,
     settings,
-    observer,
+    observer: bothObservers(await findSpans(settings), metrics),
     trace,
     stages: options.stages && stagesToStart(fleet, options.stages, settings),
     servers: chooseServers({ env, broker, clock: systemClock, memoryByDefault: false }),
     log: options.log ?? (await (await import('../worker/logger.ts')).stderrLogger('info')),
     connectTimeout: requireDuration(connectTimeout),
   });
-  observer?.describe(worker);
+  metrics?.describe(worker);
   await worker.start();
   return worker;
 }
 
 /** Starts a fleet's routes in this process. If it fails, nothing is left open. */
 export async function startFleet(fleet: Fleet, options: StartOptions = {}): Promise<RunningFleet> {
-  const metrics = options.metrics ? new (await import('../worker/metrics.ts')).Metrics() : undefined;
+  const metrics = options.metrics ? new (await import('../worker/metrics/index.ts')).Metrics() : undefined;
   return new RunningFleet(await workerFor(fleet, options, metrics), metrics);
 }
 

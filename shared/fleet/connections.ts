@@ -44,6 +44,16 @@ export class Connections {
     return entryOf(this.requesters, broker, () => new Requester(broker, this.options.clock));
   };
 
+  /** Undefined unless this process has that connection, and it is up. */
+  liveBroker(name?: BrokerName): Broker | undefined {
+    return this.live(name === this.options.servers.kind ? 'broker' : (name ?? 'broker')) as
+      Broker | undefined;
+  }
+
+  liveStore(): StateStore | undefined {
+    return this.live('store') as StateStore | undefined;
+  }
+
   get connectTimeout(): number | undefined {
     return this.options.connectTimeout;
   }
@@ -75,6 +85,11 @@ export class Connections {
   async close(): Promise<void> {
     this.closed = true;
     await Promise.all([...this.open.values()].map((connection) => connection.close()));
+  }
+
+  private live(role: string): Broker | StateStore | undefined {
+    const connection = this.open.get(role);
+    return connection?.connected ? connection : undefined;
   }
 
   private async track<Connection extends Broker | StateStore>(

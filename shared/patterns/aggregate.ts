@@ -8,6 +8,7 @@ import { derivedId } from '../core/ids.ts';
 import { EMPTY, type Headers, type Message } from '../core/message.ts';
 import { durationOption, numberOption, parseOptions } from '../core/options.ts';
 import { pack, unpack } from '../core/packing.ts';
+import { headersOfTrace, traceIn } from '../core/trace-context.ts';
 import { numberOf } from '../expressions/operators.ts';
 import { computedOption, requireKey, testOption, wholeNumberOf } from './computed.ts';
 import { Emitter, groupOptions } from './groups/emitter.ts';
@@ -49,6 +50,13 @@ export interface AggregateOptions<Body> extends Omit<
 /** A stored format: `[body]`, or `[body, id, headers]`. */
 type Kept = [body: unknown, id?: string, headers?: Headers];
 
+/** A body that is in a trace keeps that, for the group's span to link to. */
+function toKept({ id, body, headers }: Message, keep: 'bodies' | 'messages'): Kept {
+  if (keep === 'messages') return [body, id, headers];
+  const trace = 'traceparent' in headers ? traceIn(headers) : undefined;
+  return trace ? [body, id, headersOfTrace({ ...trace, state: undefined })] : [body];
+}
+
 export const aggregate: Pattern<'aggregate'> = async ({ id: step, options }, next, tools) => {
   const { settings } = tools;
   const { idle, age, interval, forceHeader, keep, ...given } = parseOptions(
@@ -85,6 +93,8 @@ export const aggregate: Pattern<'aggregate'> = async ({ id: step, options }, nex
         headers: { [HEADER.groupKey]: group.key, [HEADER.completedBy]: group.completedBy },
         batches: NO_BATCHES,
         body: () => readRecords({ outbox, group, stream: given.stream }, 'parts', decode),
+        partHeaders: async (most) =>
+          (await outbox.read(group, 'parts', 0, most)).map((record) => (unpack(record) as Kept)[2] ?? EMPTY),
       }),
     },
     tools,
@@ -100,9 +110,7 @@ export const aggregate: Pattern<'aggregate'> = async ({ id: step, options }, nex
     // As everywhere in an expression, the text of a number is that number.
     const order =
       orderBy && sortKey((typeof written.orderBy === 'string' ? numberOf(rank) : undefined) ?? rank);
-    const record = pack(
-      (keep === 'bodies' ? [message.body] : [message.body, message.id, message.headers]) satisfies Kept,
-    );
+    const record = pack(toKept(message, keep));
 
     if (emitter.crowded) await emitter.waitForRoom();
     exchange.assertLive();

@@ -2,6 +2,7 @@ import type { z } from 'zod';
 import { type BatchStack, NO_BATCHES } from '../core/batch-stack.ts';
 import { invalid } from '../core/errors.ts';
 import { derivedId } from '../core/ids.ts';
+import type { Headers } from '../core/message.ts';
 import { durationOption, parseOptions } from '../core/options.ts';
 import type { CompletedBy, FinishedGroup, Outbox } from '../state/store.ts';
 import {
@@ -62,7 +63,14 @@ export const gather: Pattern<'gather'> = async ({ id: step, batch: name, options
     const { headers, outer } = unpackOrigin(group.origin);
     const id = derivedId('batch', group.key, group.supplementary ? group.id : '');
     const batches = group.supplementary ? asExtra(outer, id) : outer;
-    return { id, headers, batches, body: () => readBatch(outbox, group, emission.stream) };
+    const body = () => readBatch(outbox, group, emission.stream);
+    return {
+      id,
+      headers,
+      batches,
+      body,
+      partHeaders: (most: number) => readPartHeaders(outbox, group, most),
+    };
   };
   const emitter = new Emitter({ ...emission, step, outbox, deadlines: { every, tick }, describe }, tools);
   tools.feed(emitter, next);
@@ -83,6 +91,17 @@ export const gather: Pattern<'gather'> = async ({ id: step, batch: name, options
 function asExtra(outer: BatchStack, extra: string): BatchStack {
   const part = outer.at(-1);
   return part ? outer.with(-1, { ...part, extra }) : outer;
+}
+
+/** Those that failed come first, since they are what a trace is searched for. */
+async function readPartHeaders(outbox: Outbox, group: FinishedGroup, most: number): Promise<Headers[]> {
+  const lists = await Promise.all(
+    (['failed', 'parts'] as const).map((list) => outbox.read(group, list, 0, most)),
+  );
+  return lists
+    .flat()
+    .slice(0, most)
+    .map((record) => readPart(record).headers);
 }
 
 async function readBatch(outbox: Outbox, group: FinishedGroup, stream: boolean): Promise<object> {

@@ -5,6 +5,7 @@ import { mixedId } from '../core/ids.ts';
 import { deferred } from '../core/maybe-async.ts';
 import { EMPTY, type Message, withBody } from '../core/message.ts';
 import { durationOption, parseOptions } from '../core/options.ts';
+import { mergeHeaders } from '../core/trace-context.ts';
 import type { Work } from '../core/work.ts';
 import { Fork } from './blocks/fork.ts';
 import { type Pattern, pause } from './pattern.ts';
@@ -89,7 +90,7 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
     const body = merge ? await merge(message, found, context) : found?.body;
     exchange.assertLive();
     const taker = found ? mixedId(message.id, found.id) : message.id;
-    const headers = merge ? message.headers : { ...message.headers, ...found?.headers };
+    const headers = merge || !found ? message.headers : mergeHeaders(message.headers, found.headers);
     exchange.message = { ...withBody(message, body), id: taker, headers };
   }
 

@@ -1,5 +1,6 @@
 import { withHeaders } from '../core/message.ts';
 import { wildcard } from '../core/options.ts';
+import { TRACE_HEADERS } from '../core/trace-context.ts';
 import type { Pattern } from './pattern.ts';
 
 export const removeHeaders: Pattern<'removeHeaders'> = ({ id, patterns, except }, next, { settings }) => {
@@ -7,7 +8,9 @@ export const removeHeaders: Pattern<'removeHeaders'> = ({ id, patterns, except }
     const tests = list.map((pattern) => wildcard(settings.fill(pattern), 'i'));
     return (name: string): boolean => tests.some((test) => test.test(name));
   };
-  const [unwanted, spared] = [anyOf(patterns), anyOf(except)];
+  // A wildcard does not end the trace.
+  const unnamed = [...TRACE_HEADERS].filter((name) => !patterns.some((each) => each.toLowerCase() === name));
+  const [unwanted, spared] = [anyOf(patterns), anyOf([...except, ...unnamed])];
 
   return (exchange) => {
     exchange.step = id;

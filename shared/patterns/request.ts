@@ -2,6 +2,7 @@ import type { Answer, Output } from '../core/endpoint.ts';
 import { type Exchange, outputOf, type Target } from '../core/exchange.ts';
 import { mixedId } from '../core/ids.ts';
 import type { Message } from '../core/message.ts';
+import { mergeHeaders } from '../core/trace-context.ts';
 import type { Pattern, Toolkit } from './pattern.ts';
 
 /** A subroutine that has taken another message in has changed its id, and so changes its caller's. */
@@ -18,7 +19,7 @@ export async function ask(target: Target, exchange: Exchange, tools: Toolkit): P
   exchange.message = {
     id: idAfter(message, output, answer),
     body,
-    headers: { ...message.headers, ...headers },
+    headers: mergeHeaders(message.headers, headers),
     properties,
   };
   if (answer.contentType) exchange.encoded = { body, contentType: answer.contentType };

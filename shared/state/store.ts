@@ -86,6 +86,8 @@ export interface Outbox extends GroupDesk {
   /** Hears when this process has finished a group. Other processes' groups show in `count`. The result ends that. */
   watch(listener: () => void): () => void;
   count(): Promise<GroupCounts>;
+  /** The age of the oldest open group in milliseconds, or 0 if none is open. */
+  oldestOpen(): Promise<number>;
   /** Leases ready groups, oldest first. */
   claim(most: number, lease: number): Promise<FinishedGroup[]>;
   /** Leases one abandoned group, and counts the crash. */

@@ -11,8 +11,9 @@ import type { QueueTargetOptions, RequestOptions } from '../endpoints/queue/opti
 import type { EndpointServices } from '../endpoints/scheme.ts';
 import { openTarget } from '../endpoints/schemes.ts';
 import type { FleetGraph } from '../fleet/graph.ts';
-import { hideSecrets } from './secrets.ts';
 import { type Environment, servicesOf } from './environment.ts';
+import { hideSecrets } from './secrets.ts';
+import { siteOf } from './site.ts';
 
 export interface MessageOptions {
   /** Give one, so that a send which you repeat after a failure is recognised. The default is a fresh one. */
@@ -104,8 +105,14 @@ export class Client {
     // A key may be a user's text, so it is given as a callback, whose result is never filled or evaluated.
     const { key: routingKey } = options as SendOptions;
     const plain = routingKey === undefined ? options : { ...options, key: () => routingKey };
-    const open = () =>
-      openTarget(toEndpoint(withContract(to, this.environment.graph), plain), this.services, purpose);
+    const open = async (): Promise<Target> => {
+      const { graph, observer } = this.environment;
+      const endpoint = toEndpoint(withContract(to, graph), plain);
+      const target = await openTarget(endpoint, this.services, purpose);
+      // Its URI may have been made from data.
+      const site = siteOf(this.context.stage, endpoint, graph, true);
+      return observer?.watch?.(site, purpose, target) ?? target;
+    };
     const call = this.targets.use(key, open, (target) =>
       task(target, { id, message: { id, body, headers, properties: EMPTY } }),
     );

@@ -2,7 +2,7 @@ import type { Logger } from '../core/context.ts';
 import { ConfigError, ignore, messageOf, Unavailable } from '../core/errors.ts';
 import type { Processor, Target } from '../core/exchange.ts';
 import { derivedId } from '../core/ids.ts';
-import { once } from '../core/maybe-async.ts';
+import { type MaybePromise, once } from '../core/maybe-async.ts';
 import type { Poller } from '../core/poller.ts';
 import type { RouteDefinition } from '../core/steps.ts';
 import type { RunWork, Source, Work } from '../core/work.ts';
@@ -19,7 +19,8 @@ import { Gate } from './gate.ts';
 import { Handlers } from './handlers.ts';
 import { Resources } from './resources.ts';
 import { Runner } from './runner.ts';
-import { tracing } from './trace.ts';
+import { siteOf } from './site.ts';
+import { logSteps } from './step-log.ts';
 import type { Unit } from './unit.ts';
 
 interface Feed {
@@ -38,6 +39,7 @@ export class Stage {
   private readonly resources: Resources;
   private readonly feeds: Feed[] = [];
   private readonly closable = new Set<Target>();
+  private readonly site = once(() => siteOf(this.name, this.route.from, this.environment.graph));
   private runner: Runner | undefined;
   private batches: BatchReporter | undefined;
   private stallReports: Poller | undefined;
@@ -115,12 +117,18 @@ export class Stage {
     return (given) => {
       const work = adapt ? adapt(given) : given;
       try {
-        const running = this.runner?.run(instruments.work?.(work) ?? work, processor, isInput);
+        const running = this.run(instruments.work?.(work) ?? work, processor, isInput);
         return running?.catch((error: unknown) => unsettled(work, error));
       } catch (error) {
         return unsettled(work, error);
       }
     };
+  }
+
+  private run(work: Work, processor: Processor, isInput = false): MaybePromise<void> {
+    const around = this.environment.observer?.around;
+    if (!around) return this.runner?.run(work, processor, isInput);
+    return around(this.site(), work, (given) => this.runner?.run(given, processor, isInput));
   }
 
   /** A target that must be closed is, once: by its step, or else with the stage. */
@@ -189,7 +197,8 @@ export class Stage {
               'An HTTP caller cannot be handed to another stage. Use request in place of forward',
             );
           const open = () => openTarget(endpoint, services, purpose);
-          return this.track(await (instruments.target?.(endpoint, purpose, open) ?? open()));
+          const target = await (instruments.target?.(endpoint, purpose, open) ?? open());
+          return this.track(observer?.watch?.(siteOf(stage, endpoint, graph), purpose, target) ?? target);
         },
         lender: (endpoint) => openLender(endpoint, services),
         checkDynamicUri: (start, options, given) => checkDynamicUri(start, { options, given }, fleet),
@@ -200,7 +209,7 @@ export class Stage {
             services,
           ),
         feed: (feeder, processor) => this.feeds.push({ source: feeder, processor }),
-        run: (work, processor) => runner.run(work, processor),
+        run: (work, processor) => this.run(work, processor),
         partHeld: (stack, wait) => services.partHeld(stack, wait),
         batchesBehind: (steps) => plan.batchesBehind(steps),
         backlogCheck: (batch) => backlogCheck(plan.wayOf(batch), graph, connections),
@@ -208,7 +217,7 @@ export class Stage {
       },
       {
         steps: [
-          ...(trace ? [tracing] : []),
+          ...(trace ? [logSteps] : []),
           ...(instruments.step ? [instruments.step(stage)] : []),
           ...handlers.wrappers,
         ],

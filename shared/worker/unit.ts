@@ -8,6 +8,7 @@ import type { Calling, Exchange, UnitOfWork } from '../core/exchange.ts';
 import { Lifeline, type Surroundings } from '../core/lifeline.ts';
 import { EMPTY, type Message } from '../core/message.ts';
 import { TaskGroup } from '../core/task-group.ts';
+import { traceIn } from '../core/trace-context.ts';
 import type { Caller, Work } from '../core/work.ts';
 
 /** What all the units of one stage share. */
@@ -103,7 +104,8 @@ export class Unit extends Lifeline implements Exchange, UnitOfWork {
   }
 
   makeLog(outer: Logger): Logger {
-    return outer.child({ messageId: this.message.id });
+    const traceId = traceIn(this.work.headers)?.traceId;
+    return outer.child({ messageId: this.message.id, ...(traceId && { traceId }) });
   }
 
   begin(body: unknown): void {

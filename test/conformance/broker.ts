@@ -247,8 +247,22 @@ export function brokerConformance(
         expect(Date.now() - sentAt).toBeGreaterThanOrEqual(140);
         expect(held.deliveries).toMatchObject([{ redelivered: false, message: { id: 'm1' } }]);
         expect(held.deliveries[0]?.message.headers).toEqual({ mine: 1 });
+        // The wait that was asked for is no wait in the queue.
+        expect(held.deliveries[0]?.queuedAt).toBeGreaterThanOrEqual(sentAt + 140);
       },
     );
+
+    it('tells when a message was queued, and again for a copy of it', async () => {
+      const { broker, queue } = await setUp();
+      const held = await hold(broker, queue);
+      for (const count of [1, 2]) {
+        const sentAt = Date.now();
+        await broker.send(queue, held.deliveries[0]?.message ?? numbered(0));
+        const { queuedAt, message } = (await held.take(count))[count - 1]!;
+        expect([queuedAt! >= sentAt, queuedAt! <= Date.now(), message.headers]).toEqual([true, true, {}]);
+        await until(() => Date.now() > queuedAt!);
+      }
+    });
 
     it('does not mark a message that is sent just after a take has found none', async () => {
       const { broker, queue } = await setUp();

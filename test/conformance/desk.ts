@@ -1,6 +1,7 @@
 import { describe, expect, it, onTestFinished } from 'vitest';
 import type { Outbox, StateStore } from '../../shared/state/store.ts';
 import { collect, range, unique } from '../support/basics.ts';
+import { until } from '../support/until.ts';
 import { emitAll, report } from './store.ts';
 
 const LONG = 600_000;
@@ -29,6 +30,32 @@ export function deskConformance(name: string, dial: () => Promise<StateStore>): 
   });
 
   describe(`operating the groups of ${name}`, () => {
+    it.each(['aggregates', 'batches', 'sequences'] as const)(
+      'knows the age of the oldest of its open %s',
+      async (kind) => {
+        const store: any = (await connect())[kind](unique());
+        const waiting = { position: 5, first: 0, gap: LONG, capacity: 9, remember: LONG };
+        const begin = (key: string) =>
+          kind === 'batches'
+            ? store.open(key, 'owner', 'origin')
+            : store.add(entry(0, { key, messageId: key.repeat(32), ...waiting }));
+        const idOf = async (key: string) => (await open(store)).find((group) => group.key === key)!.id;
+        expect(await store.oldestOpen()).toBe(0);
+        await begin('a');
+        await until(async () => (await store.oldestOpen()) >= 30);
+        const secondAt = Date.now();
+        await begin('b');
+        expect(await store.oldestOpen()).toBeGreaterThanOrEqual(30);
+
+        await store.drop(await idOf('a'), 'open', LONG);
+        expect(await store.oldestOpen()).toBeLessThanOrEqual(Date.now() - secondAt);
+        await until(() => store.oldestOpen());
+        await store.complete(await idOf('b'));
+        await emitAll(store);
+        expect(await store.oldestOpen()).toBe(0);
+      },
+    );
+
     it('lists every open aggregate, shows one in its order, and ends it once', async () => {
       const store = (await connect()).aggregates(unique());
       await Promise.all(range(700).map((number) => store.add(entry(number, { key: `key${number}` }))));

@@ -9,6 +9,7 @@ import { failing, hang, range, started, tempFolder, unique } from '../support/ba
 import { startProxy } from '../support/proxy.ts';
 import { createRig } from '../support/rig.ts';
 import { startMosquitto } from '../support/servers/mosquitto.ts';
+import { TRACE } from '../support/traces.ts';
 import { latch, until } from '../support/until.ts';
 
 const url = process.env.TEST_MQTT_URL!;
@@ -32,6 +33,20 @@ async function setUp() {
     },
   };
 }
+
+it('carries trace context over MQTT, and no other header', async () => {
+  const { rig, topic, reader } = await setUp();
+  const out = await rig.listen('out');
+  await rig.start([
+    reader().to('queue:out'),
+    route('send')
+      .from<number>('queue:in')
+      .to(mqtt(`${topic}/n`, json<number>(), { url })),
+  ]);
+  await rig.send('in', 1, { headers: { ...TRACE, mine: 'x' } });
+  const [{ headers }] = await out.take(1);
+  expect([headers, headers.mine]).toEqual([expect.objectContaining(TRACE), undefined]);
+});
 
 describe('reading MQTT', () => {
   it('shares the messages among replicas, each of which runs many at once', async () => {

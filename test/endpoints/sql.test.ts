@@ -414,7 +414,7 @@ describe('a polled query', () => {
 
 it('says how to get a library that is not installed', async () => {
   const absent = () => Promise.resolve().then(() => createRequire(import.meta.url)('no-such-package'));
-  await expect(importPeer('pg', 'sql', absent)).rejects.toThrow(
+  await expect(importPeer('pg', 'sql:', absent)).rejects.toThrow(
     "sql: needs the package 'pg'. Run: npm install pg",
   );
 });

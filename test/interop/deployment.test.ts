@@ -38,6 +38,12 @@ it('Compose accepts the file, which has every stage, a check for every service, 
     all.flatMap(({ ports = [] }) => ports).filter((port) => !JSON.stringify(port).includes('127.0.0.1')),
   ).toEqual([]);
 
+  const mountedFiles = all
+    .flatMap(({ volumes = [] }) => volumes)
+    .map((each) => each.source ?? each.split(':')[0])
+    .filter((source) => source.includes('/'));
+  expect([mountedFiles.length, mountedFiles.filter((file) => !existsSync(file))]).toEqual([6, []]);
+
   for (const { args, volumeMounts } of containers) {
     const mounted = (services[args[1]].volumes ?? []).map(
       (volume: any) => volume.target ?? volume.split(':')[1],

@@ -1,10 +1,13 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { PrometheusRule } from '@kubernetes-models/prometheus-operator/monitoring.coreos.com/v1';
 import { route } from 'drover';
 import { Redis } from 'ioredis';
+import { ConfigMap } from 'kubernetes-models/v1';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
+import { parse, parseAllDocuments } from 'yaml';
 import { tempFolder } from '../support/basics.ts';
-import { drover } from '../support/cli.ts';
+import { drover, ROOT } from '../support/cli.ts';
 import { manifests } from '../support/manifests.ts';
 import { management, serversOn } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
@@ -16,6 +19,18 @@ describe('drover k8s', () => {
 
   it("finds deploy/ up to date. If not, run 'npm run manifests'", async () => {
     expect(await k8s('--out=deploy/kubernetes/base', '--check')).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  it('prints the alerts and the dashboard as valid objects, with no fleet', async () => {
+    const { stdout } = await drover(['k8s', '--monitoring'], { cwd: tempFolder() });
+    const [rule, map] = parseAllDocuments(stdout, { version: '1.1' }).map((document) => document.toJS());
+    new PrometheusRule(rule).validate();
+    new ConfigMap(map).validate();
+    const shipped = (name: string) => readFileSync(join(ROOT, 'deploy/monitoring', name), 'utf8');
+    expect([rule.spec, map.data['drover.json']]).toEqual([
+      parse(shipped('alerts.yml')),
+      shipped('dashboard.json'),
+    ]);
   });
 
   it('fails a check once the fleet has changed, and overwrites no file of others', async () => {

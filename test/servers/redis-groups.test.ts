@@ -8,7 +8,13 @@ import { emitAll, storeConformance } from '../conformance/store.ts';
 import { range, recordingLog, unique } from '../support/basics.ts';
 import { connectTo, serversOn } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
-import { type Member, PASSWORD, type Setup, startRedisCluster, startRedisSentinels } from '../support/servers/redis-groups.ts';
+import {
+  type Member,
+  PASSWORD,
+  type Setup,
+  startRedisCluster,
+  startRedisSentinels,
+} from '../support/servers/redis-groups.ts';
 import { until } from '../support/until.ts';
 
 const KINDS = { 'Redis Cluster': startRedisCluster, 'Redis Sentinel': startRedisSentinels };
@@ -32,7 +38,10 @@ async function connect(...args: Parameters<typeof dial>) {
   return store;
 }
 
-async function own<Servers extends { dispose(): Promise<void> }>(start: (setup: Setup) => Promise<Servers>, setup: Setup) {
+async function own<Servers extends { dispose(): Promise<void> }>(
+  start: (setup: Setup) => Promise<Servers>,
+  setup: Setup,
+) {
   const servers = await start(setup);
   onTestFinished(() => servers.dispose());
   return servers;
@@ -77,37 +86,42 @@ async function halfAGroup({ url, primaries }: { url: string; primaries: Member[]
   };
 }
 
-describe.each(Object.entries(KINDS))('%s', (_, start: (setup: Setup) => Promise<typeof watched | typeof cluster>) => {
-  it('is followed to the replica when a primary is killed, with queues and a half-filled group', async () => {
-    const servers = await own(start, { failover: 2000 });
-    const { worker, finish } = await halfAGroup(servers);
-    await servers.primaries[0]!.kill();
-    await until(() => !worker.ready);
-    await until(() => worker.ready);
-    expect(await finish()).toEqual(range(20));
-  });
+describe.each(Object.entries(KINDS))(
+  '%s',
+  (_, start: (setup: Setup) => Promise<typeof watched | typeof cluster>) => {
+    it('is followed to the replica when a primary is killed, with queues and a half-filled group', async () => {
+      const servers = await own(start, { failover: 2000 });
+      const { worker, finish } = await halfAGroup(servers);
+      await servers.primaries[0]!.kill();
+      await until(() => !worker.ready);
+      await until(() => worker.ready);
+      expect(await finish()).toEqual(range(20));
+    });
 
-  it('is reached over TLS', async () => {
-    const store = await connect((await own(start, { tls: inject('tls') })).url);
-    for (const name of range(8)) {
-      const groups = store.aggregates(`${name}`);
-      for (const number of range(3)) await groups.add(entry(number));
-      expect(await emitAll(groups)).toMatchObject([{ parts: ['0', '1', '2'] }]);
-    }
-  });
+    it('is reached over TLS', async () => {
+      const store = await connect((await own(start, { tls: inject('tls') })).url);
+      for (const name of range(8)) {
+        const groups = store.aggregates(`${name}`);
+        for (const number of range(3)) await groups.add(entry(number));
+        expect(await emitAll(groups)).toMatchObject([{ parts: ['0', '1', '2'] }]);
+      }
+    });
 
-  it('warns once of a primary that may evict keys', async () => {
-    const { url, primaries } = start === startRedisCluster ? cluster : watched;
-    const { log, lines } = recordingLog();
-    await connect(url, log);
-    expect(lines).toEqual([]);
-    const { admin } = primaries.at(-1)!;
-    await admin.config('SET', 'maxmemory-policy', 'volatile-lru');
-    onTestFinished(async () => void (await admin.config('SET', 'maxmemory-policy', 'noeviction')));
-    await connect(url, log);
-    expect(lines).toMatchObject([{ level: 'warn', msg: expect.stringMatching(/may evict keys.*volatile-lru/) }]);
-  });
-});
+    it('warns once of a primary that may evict keys', async () => {
+      const { url, primaries } = start === startRedisCluster ? cluster : watched;
+      const { log, lines } = recordingLog();
+      await connect(url, log);
+      expect(lines).toEqual([]);
+      const { admin } = primaries.at(-1)!;
+      await admin.config('SET', 'maxmemory-policy', 'volatile-lru');
+      onTestFinished(async () => void (await admin.config('SET', 'maxmemory-policy', 'noeviction')));
+      await connect(url, log);
+      expect(lines).toMatchObject([
+        { level: 'warn', msg: expect.stringMatching(/may evict keys.*volatile-lru/) },
+      ]);
+    });
+  },
+);
 
 describe('a cluster', () => {
   it('has different steps on different primaries', async () => {
@@ -124,7 +138,9 @@ describe('a cluster', () => {
     for (const number of range(2)) await groups.add(entry(number));
 
     const slot = slotOf(`test:aggregate:${name}`);
-    const counts = await Promise.all(cluster.primaries.map(({ admin }) => admin.cluster('COUNTKEYSINSLOT', slot)));
+    const counts = await Promise.all(
+      cluster.primaries.map(({ admin }) => admin.cluster('COUNTKEYSINSLOT', slot)),
+    );
     const at = counts.findIndex((count) => count > 0);
     const [from, to] = [cluster.primaries[at]!, cluster.primaries[(at + 1) % 3]!];
     const move = (keys: string[]) =>
@@ -138,7 +154,8 @@ describe('a cluster', () => {
     const adding = groups.add(entry(2));
     await until(async () => /errorstat_ASK:count=[2-9]/.test(await from.admin.info('errorstats')));
     await move(rest);
-    for (const { admin } of new Set([to, from, ...cluster.primaries])) await admin.cluster('SETSLOT', slot, 'NODE', to.id);
+    for (const { admin } of new Set([to, from, ...cluster.primaries]))
+      await admin.cluster('SETSLOT', slot, 'NODE', to.id);
     expect(await adding).toBe(true);
     expect(await emitAll(groups)).toMatchObject([{ parts: ['0', '1', '2'] }]);
   });
@@ -154,7 +171,9 @@ describe('a cluster', () => {
   it('refuses a wrong password, a database, and BullMQ with no hash tag', async () => {
     await expect(dial(cluster.url.replace(/:p[^@]*@/, ':guess@'))).rejects.toThrow('password is wrong');
     await expect(dial(`${cluster.url}/1`)).rejects.toThrow('a cluster has only database 0');
-    await expect(connectTo(serversOn('bullmq', { REDIS_URL: cluster.url }))).rejects.toThrow('set BULLMQ_PREFIX to {bull}');
+    await expect(connectTo(serversOn('bullmq', { REDIS_URL: cluster.url }))).rejects.toThrow(
+      'set BULLMQ_PREFIX to {bull}',
+    );
   });
 });
 
@@ -180,9 +199,14 @@ describe('Sentinel', () => {
     ['=watch', '=guess', 'give the right ?sentinelPassword='],
     [/:p[^@]*@/g, ':guess@', 'password is wrong'],
     [/\+sentinel:..[^@]*@([^/]*)[^,]*/g, '://:watch@$1', 'it is a Sentinel, whose URL is redis+sentinel://'],
-  ])('says what is wrong with a URL in which %s is %s, and shows no password', async (right, wrong, reason) => {
-    const error = await dial(watched.url.replaceAll(right, wrong)).catch((cause: unknown) => cause as Error);
-    expect(error).toMatchObject({ message: expect.stringContaining(reason) });
-    expect((error as Error).message).not.toMatch(/guess|=watch|:watch|word@/);
-  });
+  ])(
+    'says what is wrong with a URL in which %s is %s, and shows no password',
+    async (right, wrong, reason) => {
+      const error = await dial(watched.url.replaceAll(right, wrong)).catch(
+        (cause: unknown) => cause as Error,
+      );
+      expect(error).toMatchObject({ message: expect.stringContaining(reason) });
+      expect((error as Error).message).not.toMatch(/guess|=watch|:watch|word@/);
+    },
+  );
 });

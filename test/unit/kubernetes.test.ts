@@ -102,6 +102,29 @@ describe('the manifests', () => {
     expect(ofKind('Deployment').filter(({ spec }) => 'replicas' in spec)).toEqual([]);
   });
 
+  it.each([
+    ['single', 'redis', 'bull', 'address username password tls'],
+    ['cluster', 'redis-cluster', '{bull}', 'addresses username password tls'],
+    [
+      'sentinel',
+      'redis-sentinel',
+      'bull',
+      'addresses username password tls sentinelMaster sentinelUsername sentinelPassword',
+    ],
+  ])('scale on BullMQ in a %s Redis with the scaler %s', (redis, type, prefix, parameters) => {
+    const { all, ofKind } = manifests([from()], { broker: 'bullmq', redis });
+    all.forEach(validate);
+    expect(ofKind('ScaledObject')[0].spec.triggers[0]).toMatchObject({
+      type,
+      metadata: { listName: `${prefix}:in:wait` },
+    });
+    expect(
+      ofKind('TriggerAuthentication')[0].spec.secretTargetRef.map(({ parameter }: any) => parameter),
+    ).toEqual(parameters.split(' '));
+    const { env } = podOf(ofKind('Deployment')[0]).containers[0];
+    expect(env.find(({ name }: any) => name === 'BULLMQ_PREFIX')?.value ?? 'bull').toBe(prefix);
+  });
+
   it('give a stage its own size, and a grace period that outlasts its drain', () => {
     const { ofKind } = manifests([
       from().deploy({ minReplicas: 3, maxReplicas: 3, cpu: 2, memory: '{{size:1Gi}}', drainTimeout: '5m' }),

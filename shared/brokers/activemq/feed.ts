@@ -3,7 +3,7 @@ import { HEADER } from '../../core/headers.ts';
 import type { Delivery, QueueSpec, WireMessage } from '../broker.ts';
 import type { StompSession } from './dial.ts';
 import { type Frame, headerLines } from './frames.ts';
-import { fromStomp } from './mapping.ts';
+import { fromStomp, queuedAtOf } from './mapping.ts';
 
 const ACK_TIMEOUT = 30_000;
 
@@ -64,6 +64,7 @@ export class Feed {
 class StompDelivery implements Delivery {
   readonly message: WireMessage;
   readonly redelivered: boolean;
+  readonly queuedAt: number | undefined;
   private readonly ackId: string | undefined;
   private settled = false;
 
@@ -73,6 +74,7 @@ class StompDelivery implements Delivery {
   ) {
     this.message = fromStomp(frame);
     this.redelivered = frame.headers.redelivered === 'true';
+    this.queuedAt = queuedAtOf(frame);
     this.ackId = frame.headers.ack;
   }
 

@@ -93,6 +93,10 @@ export function fromStomp({ headers: given, body }: Frame): WireMessage {
   };
 }
 
+/** Classic stamps a delayed message afresh when it is due, and Artemis notes when that is. A JMS sender may turn the stamp off. */
+export const queuedAtOf = ({ headers }: Frame): number | undefined =>
+  Number(headers._AMQ_SCHED_DELIVERY ?? headers.timestamp) || undefined;
+
 /** Artemis keeps a JMS client's id apart. Its own is `CONSUMER,NUMBER`, of which only the number lasts. */
 function brokerIdOf(headers: Frame['headers']): string | undefined {
   const { 'message-id': id, timestamp = '' } = headers;

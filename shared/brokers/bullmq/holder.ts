@@ -127,6 +127,7 @@ export class Holder {
 class JobDelivery implements Delivery {
   readonly message: WireMessage;
   readonly redelivered: boolean;
+  readonly queuedAt: number;
   private revoked = false;
   private completion: Promise<void> | undefined;
 
@@ -137,6 +138,7 @@ class JobDelivery implements Delivery {
   ) {
     this.message = fromJob(job, id);
     this.redelivered = job.attemptsStarted > job.attemptsMade + 1;
+    this.queuedAt = job.timestamp + (job.opts.delay ?? 0);
   }
 
   get lost(): boolean {

@@ -204,12 +204,13 @@ export class MemoryBroker implements Broker {
     const receivers = isTopic(destination)
       ? [...(this.server.subscriptions.get(destination.name)?.values() ?? [])].filter(wants)
       : [destination];
-    const expiresAt = this.server.clock.now() + expiresIn;
+    const queuedAt = this.server.clock.now();
+    const expiresAt = queuedAt + expiresIn;
     return receivers.map(({ name, type }) => {
       const queue = this.server.queue(name);
       const priority = type === 'priority' ? (message.priority ?? 0) : 0;
       queue.counts.added++;
-      queue.ready.push({ message, priority, expiresAt, redelivered: false });
+      queue.ready.push({ message, priority, queuedAt, expiresAt, redelivered: false });
       queue.dispatchSoon();
       return queue;
     });
@@ -229,6 +230,7 @@ export class MemoryBroker implements Broker {
 class MemoryDelivery implements Delivery {
   readonly message: WireMessage;
   readonly redelivered: boolean;
+  readonly queuedAt: number;
 
   constructor(
     private readonly broker: Broker,
@@ -237,6 +239,7 @@ class MemoryDelivery implements Delivery {
   ) {
     this.message = stored.message;
     this.redelivered = stored.redelivered;
+    this.queuedAt = stored.queuedAt;
   }
 
   get lost(): boolean {

@@ -8,6 +8,7 @@ import type { QueueSpec, ReplyListener, WireMessage } from '../broker.ts';
 export interface Stored {
   readonly message: WireMessage;
   readonly priority: number;
+  readonly queuedAt: number;
   readonly expiresAt: number;
   redelivered: boolean;
 }

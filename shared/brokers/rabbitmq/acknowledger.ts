@@ -2,6 +2,7 @@ import type { Channel, Message as AmqpMessage } from 'amqplib';
 import { ignore } from '../../core/errors.ts';
 import type { Delivery, WireMessage } from '../broker.ts';
 import { fromAmqp } from './mapping.ts';
+import { queuedAtOf } from './stamps.ts';
 
 const [LONG_BURST, BURST_PAUSE] = [16, 5000];
 
@@ -87,6 +88,7 @@ export class Acknowledger {
 class RabbitDelivery implements Delivery {
   readonly message: WireMessage;
   readonly redelivered: boolean;
+  readonly queuedAt: number | undefined;
   private readonly tag: number;
 
   constructor(
@@ -95,6 +97,7 @@ class RabbitDelivery implements Delivery {
   ) {
     this.message = fromAmqp(received);
     this.redelivered = received.fields.redelivered;
+    this.queuedAt = queuedAtOf(received);
     this.tag = received.fields.deliveryTag;
   }
 

@@ -3,18 +3,20 @@ import { ESCAPE_PREFIX, HEADER } from '../../core/headers.ts';
 import { EMPTY, type Headers, type HeaderValue } from '../../core/message.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
+import { QUEUED_AT } from './stamps.ts';
 
 /** RabbitMQ's direct reply-to: no queue, and tied to the channel that sent the request. */
 export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
 
 /** Written by RabbitMQ, or for it, about one hop, and taken off on receipt. */
 const BROKER_NOTES =
-  /^(x-(death|(first|last)-death-(queue|reason|exchange)|delivery-count|acquired-count|stream-offset)|drover_delay_\w+)$/;
+  /^(x-(death|(first|last)-death-(queue|reason|exchange)|delivery-count|acquired-count|stream-offset)|drover_delay_\w+|drover_queued_at)$/;
 /** RabbitMQ or one of its plugins would act on these. */
 const INSTRUCTIONS = /^(CC|BCC|x-delay|x-deduplication-header|x-stream-filter-value)$/;
 
 const needsEscape = (name: string): boolean => BROKER_NOTES.test(name) || INSTRUCTIONS.test(name);
-const mayBeSpecial = (name: string): boolean => name[0] === 'x' || name === 'CC' || name === 'BCC';
+const mayBeSpecial = (name: string): boolean =>
+  name[0] === 'x' || name === 'CC' || name === 'BCC' || name === QUEUED_AT;
 
 export function fromAmqp({ content, fields, properties }: AmqpMessage): WireMessage {
   return {

@@ -7,6 +7,7 @@ import { delayRoute } from './delays.ts';
 import { toAmqp } from './mapping.ts';
 import type { Address } from './publisher.ts';
 import { retryQueue } from './queues.ts';
+import { stampFor } from './stamps.ts';
 
 /** Where and how to publish a message so that it reaches its destination, after any wait. */
 export function route(
@@ -20,10 +21,11 @@ export function route(
   const address = isTopic(destination)
     ? { exchange: name, key: keyOf(message) }
     : { exchange: '', key: retryAfter ? retryQueue(name, retryAfter).name : name };
-  if (!delay) return { address, properties };
+  const stamp = stampFor(destination, message, retryAfter ?? delay);
+  if (!delay && !stamp) return { address, properties };
 
-  const { exchange, notes } = delayRoute(destination, delay);
-  const headers = { ...(properties.headers as object | undefined), ...notes };
+  const { exchange, notes } = delay ? delayRoute(destination, delay) : { ...address, notes: EMPTY };
+  const headers = { ...(properties.headers as object | undefined), ...notes, ...stamp };
   return { address: { ...address, exchange }, properties: { ...properties, headers } };
 }
 

@@ -4,7 +4,7 @@ import type { Dialer } from '../../core/link.ts';
 import { importPeer } from '../../core/peers.ts';
 import { tlsOptions } from '../../core/tls.ts';
 
-export const loadMqtt = () => importPeer('mqtt', 'mqtt', () => import('mqtt'));
+export const loadMqtt = () => importPeer('mqtt', 'mqtt:', () => import('mqtt'));
 
 /** The reason codes of a refused connection or subscription that waiting cannot mend. */
 const REFUSALS = new Set(['1', '4', '5', '132', '133', '134', '135', '140', '143', '158', '162']);

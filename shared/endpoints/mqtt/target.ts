@@ -12,7 +12,8 @@ import {
 } from '../../core/errors.ts';
 import type { Target } from '../../core/exchange.ts';
 import type { Codec } from '../../core/format.ts';
-import { RESERVED_PREFIX } from '../../core/headers.ts';
+import { omitHeaders, RESERVED_PREFIX } from '../../core/headers.ts';
+import { headersOfTrace, TRACE_HEADERS, traceIn } from '../../core/trace-context.ts';
 import { freshId } from '../../core/ids.ts';
 import { Link } from '../../core/link.ts';
 import { wildcard } from '../../core/options.ts';
@@ -36,11 +37,12 @@ const FINAL = new Set(['144', '149', '153', '154', '155']);
 const LARGEST_PACKET = 268_435_455;
 
 function userPropertiesOf({ id, message }: Output, patterns: readonly RegExp[]): Record<string, string> {
-  const chosen = Object.entries(message.headers).filter(
+  const chosen = Object.entries(omitHeaders(message.headers, TRACE_HEADERS)).filter(
     ([name]) => !name.startsWith(RESERVED_PREFIX) && patterns.some((pattern) => pattern.test(name)),
   );
+  const trace = Object.entries(headersOfTrace(traceIn(message.headers)));
   return Object.fromEntries(
-    [...chosen, [`${RESERVED_PREFIX}id`, id] as const].map(([name, value]) => {
+    [...chosen, ...trace, [`${RESERVED_PREFIX}id`, id] as const].map(([name, value]) => {
       const text = value === '' ? value : asKey(value);
       if (text === undefined || !isMqttText(name) || !isMqttText(text))
         throw invalid(

@@ -74,6 +74,10 @@ export class QueueWork implements Work {
     return this.reading.timeout;
   }
 
+  get queuedAt(): number | undefined {
+    return this.delivery.queuedAt;
+  }
+
   get keptIn(): string {
     return this.reading.dead.name;
   }

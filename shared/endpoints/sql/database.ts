@@ -173,7 +173,7 @@ export class Database {
       throw new ConfigError(
         "The database's URL must start with postgres://, and have special characters in its password percent-encoded",
       );
-    const { default: pg } = await importPeer('pg', 'sql', () => import('pg'));
+    const { default: pg } = await importPeer('pg', 'sql:', () => import('pg'));
     let tried: Promise<Session> | undefined;
     const make = (): Database => {
       const database = new Database(pg, options);

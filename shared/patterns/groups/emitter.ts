@@ -28,7 +28,7 @@ export interface EmitterSetup extends Omit<z.output<typeof groupOptions>, 'strea
   readonly outbox: Outbox;
   /** Ends the groups that are due, and returns how soon it has more to do. It is called at least this often. */
   readonly deadlines: { readonly every: number; tick(): Promise<number> };
-  describe(group: FinishedGroup): Pick<Work, 'id' | 'headers' | 'batches' | 'body'>;
+  describe(group: FinishedGroup): Pick<Work, 'id' | 'headers' | 'batches' | 'body' | 'partHeaders'>;
 }
 
 /** How soon a group that another process has finished is noticed. */

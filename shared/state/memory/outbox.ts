@@ -70,6 +70,12 @@ export abstract class MemoryOutbox implements Outbox {
     });
   }
 
+  oldestOpen(): Promise<number> {
+    const now = this.clock.now();
+    const first = this.openViews().reduce((at, view) => Math.min(at, view.contents().openedAt), now);
+    return Promise.resolve(now - first);
+  }
+
   claim(most: number, lease: number): Promise<FinishedGroup[]> {
     const oldest = this.due(false).slice(0, most);
     return Promise.resolve(oldest.map((entry) => this.lease(entry, lease)));

@@ -42,6 +42,10 @@ class RedisOutbox implements Outbox {
     return { open, ready, emitting, abandoned, parked };
   }
 
+  oldestOpen(): Promise<number> {
+    return this.run('oldest-open');
+  }
+
   async claim(most: number, lease: number): Promise<FinishedGroup[]> {
     return (await this.run<LeasedReply[]>('claim-groups', freshId(), lease, most)).map(toFinishedGroup);
   }

@@ -24,8 +24,11 @@ export async function connectPrimary(url: RedisUrl, options: RedisOptions, lost:
   } catch (cause) {
     const [, reason] = NO_PRIMARY.exec(messageOf(cause)) ?? [];
     if (!reason) throw cause;
-    if (reason.includes('No such master')) throw new ConfigError(`its Sentinel watches no primary named '${sentinel?.name ?? ''}'`);
+    if (reason.includes('No such master'))
+      throw new ConfigError(`its Sentinel watches no primary named '${sentinel?.name ?? ''}'`);
     if (!/NOAUTH|WRONGPASS/.test(reason)) throw new Error(reason, { cause });
-    throw new ConfigError('its Sentinel has a login of its own: give the right ?sentinelPassword= in the URL');
+    throw new ConfigError(
+      'its Sentinel has a login of its own: give the right ?sentinelPassword= in the URL',
+    );
   }
 }

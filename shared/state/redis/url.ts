@@ -16,7 +16,9 @@ export interface RedisUrl {
   /** Set if the address is a Sentinel's: the name under which it watches the primary, and its own login. */
   readonly sentinel: Pick<RedisOptions, 'name' | 'sentinelUsername' | 'sentinelPassword'> | undefined;
   /** For every server that holds data. */
-  readonly access: Pick<RedisOptions, 'username' | 'password' | 'db' | 'family'> & { tls?: ConnectionOptions };
+  readonly access: Pick<RedisOptions, 'username' | 'password' | 'db' | 'family'> & {
+    tls?: ConnectionOptions;
+  };
 }
 
 export function readRedisUrl(url: URL): RedisUrl {

@@ -219,10 +219,11 @@ function forget({ due }: Line, { id }: WireMessage): void {
 }
 
 function afterAck(delivery: Delivery, acknowledged: () => void): Delivery {
-  const { message, redelivered } = delivery;
+  const { message, redelivered, queuedAt } = delivery;
   return {
     message,
     redelivered,
+    queuedAt,
     get lost() {
       return delivery.lost;
     },

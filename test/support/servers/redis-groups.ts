@@ -24,7 +24,8 @@ function withAdmin(server: Server, password = PASSWORD): Member {
 }
 
 const filesOf = ({ ca, cert, key }: Certificates) => `cacertfile=${ca}&certfile=${cert}&keyfile=${key}`;
-const inStep = async ({ admin }: Member) => (await admin.info('replication')).includes('master_link_status:up');
+const inStep = async ({ admin }: Member) =>
+  (await admin.info('replication')).includes('master_link_status:up');
 
 function disposeOf(members: Member[]) {
   return async () => {
@@ -61,7 +62,9 @@ export async function startRedisCluster({ tls, failover }: Setup = {}) {
   }
   for (const { admin } of members) {
     await until(async () => (await admin.cluster('INFO')).includes('cluster_state:ok'));
-    await until(async () => (await admin.cluster('NODES') as string).split(' slave ').length >= replicas.length);
+    await until(
+      async () => ((await admin.cluster('NODES')) as string).split(' slave ').length >= replicas.length,
+    );
   }
   const { port, tlsPort } = members[0]!;
   return {
@@ -75,7 +78,9 @@ export async function startRedisCluster({ tls, failover }: Setup = {}) {
 /** A primary named `main`, and three Sentinels. Its URL lists them all. */
 export async function startRedisSentinels({ tls, failover }: Setup = {}) {
   const primary = withAdmin(await startRedis(MEMBER, tls));
-  const replicas = failover ? [withAdmin(await startRedis([...MEMBER, '--replicaof', '127.0.0.1', `${primary.port}`]))] : [];
+  const replicas = failover
+    ? [withAdmin(await startRedis([...MEMBER, '--replicaof', '127.0.0.1', `${primary.port}`]))]
+    : [];
   for (const replica of replicas) await until(() => inStep(replica));
   const config = [
     `requirepass ${SENTINEL_PASSWORD}`,
@@ -90,12 +95,17 @@ export async function startRedisSentinels({ tls, failover }: Setup = {}) {
     sentinels.push(withAdmin(await startRedisServer(['--sentinel'], tls, config), SENTINEL_PASSWORD));
   for (const { admin } of failover ? sentinels : []) {
     await until(async () => (await admin.info('sentinel')).includes('slaves=1,sentinels=3'));
-    await until(async () => JSON.stringify(await admin.call('SENTINEL', 'REPLICAS', 'main')).includes('"ok"'));
+    await until(async () =>
+      JSON.stringify(await admin.call('SENTINEL', 'REPLICAS', 'main')).includes('"ok"'),
+    );
   }
   const query = `?sentinelPassword=${SENTINEL_PASSWORD}${tls ? `&${filesOf(tls)}` : ''}`;
   return {
     url: sentinels
-      .map(({ port, tlsPort }) => `redis${tls ? 's' : ''}+sentinel://${LOGIN}127.0.0.1:${tls ? tlsPort : port}/main${query}`)
+      .map(
+        ({ port, tlsPort }) =>
+          `redis${tls ? 's' : ''}+sentinel://${LOGIN}127.0.0.1:${tls ? tlsPort : port}/main${query}`,
+      )
       .join(),
     primaries: [primary],
     replicas,

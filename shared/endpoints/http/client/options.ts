@@ -65,6 +65,8 @@ export const callOptions = transportOptions.extend({
   headers: values.default({}),
   /** The message's headers that go with the call. `*` and `?` are wildcards. */
   sendHeaders: listOption().default([]),
+  /** Sends the message's `traceparent` and `tracestate`. */
+  sendTrace: booleanOption().default(true),
   /** The most that a reply may hold, unless it is streamed. */
   maxSize: sizeOption().default(64 * 1024 ** 2),
 });

@@ -1,6 +1,8 @@
 import type { Context } from '../../../core/context.ts';
 import type { Output } from '../../../core/endpoint.ts';
+import { omitHeaders } from '../../../core/headers.ts';
 import type { Settings } from '../../../core/settings.ts';
+import { TRACE_HEADERS } from '../../../core/trace-context.ts';
 import { endToEnd, httpRequest, type HttpHeaders } from '../messages.ts';
 import type { ClientSettings } from './options.ts';
 import { encodePairs, headersFrom, pairsFrom } from './values.ts';
@@ -24,7 +26,10 @@ export function requestHeads(base: URL, options: ClientSettings, settings: Setti
     return {
       url,
       method: options.method ?? served?.method ?? (message.body === undefined ? 'GET' : 'POST'),
-      headers: { ...(served && endToEnd(served.headers)), ...(await headersFor(message, context)) },
+      headers: {
+        ...(served && (omitHeaders(endToEnd(served.headers), TRACE_HEADERS) as HttpHeaders)),
+        ...(await headersFor(message, context)),
+      },
     };
   };
 }

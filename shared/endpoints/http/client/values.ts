@@ -1,9 +1,11 @@
 import type { Context } from '../../../core/context.ts';
 import { invalid } from '../../../core/errors.ts';
+import { omitHeaders } from '../../../core/headers.ts';
 import type { Message } from '../../../core/message.ts';
 import { wildcard } from '../../../core/options.ts';
 import type { Settings } from '../../../core/settings.ts';
 import type { AnyCallback } from '../../../core/steps.ts';
+import { headersOfTrace, TRACE_HEADERS, traceIn } from '../../../core/trace-context.ts';
 import { asKey, isPlainObject, kindOf } from '../../../core/values.ts';
 import { strictTemplate } from '../../../expressions/template.ts';
 import { checkHeader, endToEnd } from '../messages.ts';
@@ -57,8 +59,8 @@ export function pairsFrom(given: CallSettings['headers'], settings: Settings) {
   };
 }
 
-/** Only those that the endpoint asks for. */
-export function headersFrom({ headers, sendHeaders }: CallSettings, settings: Settings) {
+/** Only the trace, and those that the endpoint asks for. */
+export function headersFrom({ headers, sendHeaders, sendTrace }: CallSettings, settings: Settings) {
   const stated = pairsFrom(headers, settings);
   const patterns = sendHeaders.map((pattern) => wildcard(pattern, 'i'));
   const joined = (pairs: Pairs): Record<string, string> => {
@@ -70,12 +72,13 @@ export function headersFrom({ headers, sendHeaders }: CallSettings, settings: Se
     return Object.fromEntries(all);
   };
   return async (message: Message, context: Context) => {
-    const chosen = Object.entries(message.headers)
+    const chosen = Object.entries(omitHeaders(message.headers, TRACE_HEADERS))
       .filter(
         ([name]) =>
           patterns.some((pattern) => pattern.test(name)) && !/^content-(length|encoding)$/i.test(name),
       )
       .flatMap(([name, value]) => textsOf(name, value));
-    return { ...endToEnd(joined(chosen)), ...joined(await stated(message, context)) };
+    const trace = sendTrace && headersOfTrace(traceIn(message.headers));
+    return { ...trace, ...endToEnd(joined(chosen)), ...joined(await stated(message, context)) };
   };
 }

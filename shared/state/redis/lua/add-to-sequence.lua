@@ -13,6 +13,7 @@ if redis.call('ZCARD', waiting) >= tonumber(ARGV[7]) and tonumber(position) >= t
 redis.call('SET', key('seen', messageId), '', 'PX', ARGV[8])
 redis.call('ZADD', waiting, position, digits(now) .. messageId .. ARGV[4])
 redis.call('HSET', key('open'), sequenceKey, '')
+redis.call('ZADD', key('opened'), 'NX', now, sequenceKey)
 redis.call('HSET', sequence, 'gap', ARGV[6], 'capacity', ARGV[7], 'remember', ARGV[8])
 redis.call('PERSIST', sequence)
 if ARGV[5] ~= '' then redis.call('HSETNX', sequence, 'next', ARGV[5]) end

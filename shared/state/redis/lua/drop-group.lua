@@ -11,8 +11,7 @@ end
 
 if ARGV[2] == 'open' then
   local groupKey, slot = unpack(redis.call('HMGET', key('group', id), 'key', 'slot'))
-  redis.call('HDEL', key('open'), slot)
-  redis.call('ZREM', key('due'), id)
+  leaveOpen(id)
   local origin = redis.call('HGET', key('batch', groupKey), 'origin')
   if origin then redis.call('HSET', key('group', id), 'origin', origin) end
   if origin and slot == groupKey then endSplit(groupKey, true) end

@@ -10,6 +10,7 @@ local function openGroup(slot, groupKey)
   local id = newGroupId()
   redis.call('HSET', key('open'), slot, id)
   redis.call('HSET', key('group', id), 'slot', slot, 'key', groupKey, 'openedAt', now)
+  redis.call('ZADD', key('opened'), now, id)
   return id
 end
 
@@ -18,8 +19,13 @@ local function makeReady(id, completedBy)
   redis.call('ZADD', key('ready'), now, id)
 end
 
-local function closeGroup(id, completedBy)
+local function leaveOpen(id)
   redis.call('HDEL', key('open'), redis.call('HGET', key('group', id), 'slot'))
   redis.call('ZREM', key('due'), id)
+  redis.call('ZREM', key('opened'), id)
+end
+
+local function closeGroup(id, completedBy)
+  leaveOpen(id)
   makeReady(id, completedBy)
 end

@@ -12,9 +12,11 @@ local function releaseNext(sequenceKey, skipGap)
   local member, position = unpack(redis.call('ZRANGE', waiting, 0, 0, 'WITHSCORES'))
   if not member then
     redis.call('HDEL', key('open'), sequenceKey)
+    redis.call('ZREM', key('opened'), sequenceKey)
     redis.call('PEXPIRE', sequence, remember)
     return false
   end
+  redis.call('ZADD', key('opened'), member:sub(1, 13), sequenceKey)
   position, expected = tonumber(position), tonumber(expected)
   local why = position == expected and 'sequence' or expected and position < expected and 'late' or 'gap'
   local dueAt = member:sub(1, 13) + gap

@@ -2,7 +2,7 @@ import { kindOf } from '../core/values.ts';
 import type { Wrapper } from '../route/compile.ts';
 
 /** Logs each step as a message enters it. Like every log line, it shows no body, and no header's value. */
-export const tracing: Wrapper =
+export const logSteps: Wrapper =
   ({ id, kind }, processor) =>
   (exchange) => {
     const { body, headers } = exchange.message;

@@ -1,0 +1,94 @@
+# Prometheus's alerts for every Drover fleet that it scrapes. The label `job` tells fleets apart.
+groups:
+  - name: drover
+    rules:
+      - alert: DroverWorkerDown
+        expr: up == 0 and on (job) last_over_time(drover_stage_ready[1d])
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The worker {{ $labels.instance }} of {{ $labels.job }} does not answer
+          action: Read its last log lines. What it held has gone back to its queue.
+
+      - alert: DroverConnectionDown
+        expr: min by (job, to) (drover_connection_up) == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: A worker of {{ $labels.job }} cannot reach its {{ $labels.to }}
+          action: Mend the server. The workers reconnect by themselves.
+
+      # The stages that feed a queue report its depth too, so this fires even if the stage has no replica.
+      - alert: DroverStageStalled
+        expr: |
+          max by (job, stage) (drover_queue_depth{stage!=""}) > 0
+            unless on (job, stage) rate(drover_messages_total{outcome!="released"}[5m]) > 0
+            unless on (job, stage) rate(drover_parts_total{outcome!="released"}[5m]) > 0
+        for: 10m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $value }} messages wait for {{ $labels.stage }}, which finishes none'
+          action: See whether it has replicas, and what they are waiting for.
+
+      - alert: DroverLongWait
+        expr: histogram_quantile(0.5, sum by (job, stage, le) (rate(drover_queue_wait_seconds_bucket[5m]))) > 300
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Most messages wait over 5 minutes for {{ $labels.stage }}
+          action: Give it more replicas or concurrency, or find its slow endpoint.
+
+      - alert: DroverDeadLetters
+        expr: max by (job, stage) (drover_dead_letters) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.stage }} has {{ $value }} dead letters'
+          action: Run `drover dead list {{ $labels.stage }}`, mend the cause, and replay them.
+
+      - alert: DroverParkedGroups
+        expr: max by (job, stage, step) (drover_parked_groups) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.stage }} has given up {{ $value }} groups at {{ $labels.step }}'
+          action: Run `drover dead list {{ $labels.stage }}`, mend the cause, and replay them.
+
+      - alert: DroverOldOpenGroup
+        expr: max by (job, stage, step) (drover_oldest_open_group_seconds) > 6 * 3600
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: A group of {{ $labels.stage }} has been open for {{ $value | humanizeDuration }}
+          action: Run `drover groups list` to see what it lacks.
+
+      - alert: DroverManyRetries
+        expr: |
+          sum by (job, stage) (rate(drover_messages_total{outcome="retried"}[5m]))
+            / sum by (job, stage) (rate(drover_messages_total[5m])) > 0.25
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the runs of {{ $labels.stage }} are put off for a retry'
+          action: Its log lines that start with "Will retry" have the cause.
+
+      - alert: DroverEndpointFailing
+        expr: |
+          sum by (job, stage, endpoint) (rate(drover_endpoint_failures_total[5m]))
+            / sum by (job, stage, endpoint) (rate(drover_endpoint_duration_seconds_count[5m])) > 0.5
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value | humanizePercentage }} of the calls from {{ $labels.stage }} to {{ $labels.endpoint }} fail'
+          action: The stage's log has the errors.
+
+      # Two missed heartbeats cost a worker its connection, and a missed lease its group.
+      - alert: DroverEventLoopBlocked
+        expr: |
+          max_over_time(nodejs_eventloop_lag_max_seconds[5m])
+            * on (job, instance) group_right () group by (job, instance, stage) (drover_stage_ready) > 2
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.stage }} at {{ $labels.instance }} keeps blocking its event loop, for up to {{ $value | humanizeDuration }}'
+          action: Break up its long computation or move it to a thread, or give it more CPU.

@@ -31,7 +31,7 @@ export default defineConfig(
   },
   {
     // These are written as a user would write them.
-    files: ['examples/**', 'test/fleet/**'],
+    files: ['examples/**', 'starter/**', 'test/fleet/**'],
     rules: { 'no-restricted-imports': ['error', { patterns: ['**/shared/**', '**/support/**'] }] },
   },
   {

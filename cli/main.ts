@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { ConfigErrors, DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts';
 import { printable } from '../shared/core/values.ts';
@@ -7,25 +6,24 @@ import { coverageCommand } from './coverage.ts';
 import { deadCommand } from './dead.ts';
 import { demoCommand } from './demo.ts';
 import { groupsCommand } from './groups.ts';
+import { initCommand } from './init/index.ts';
 import { k8sCommand } from './k8s.ts';
 import { publishCommand } from './publish.ts';
 import { queuesCommand } from './queues.ts';
 import { requestCommand } from './request.ts';
 import { runCommand } from './run.ts';
-import { addGlobalFlags } from './support/flags.ts';
-import { packageFile } from './support/package.ts';
+import { addGlobalFlags, WRONG_USAGE } from './support/flags.ts';
+import { ownManifest } from './support/package.ts';
 import { fleetNamedIn } from './support/project.ts';
 import { addSettingFlags } from './support/setting-flags.ts';
+import { leavesFleetToChild } from './support/watch.ts';
 import { topologyCommand } from './topology.ts';
 import { uiCommand } from './ui.ts';
 import { upCommand } from './up.ts';
 
-const WRONG_USAGE = 2;
-
-const { version } = JSON.parse(readFileSync(packageFile('package.json'), 'utf8')) as { version: string };
 const program = new Command('drover')
   .description('Run and operate a fleet of typed routes.')
-  .version(version)
+  .version(ownManifest().version)
   .configureHelp({ showGlobalOptions: true })
   // A value that was mistyped may be a secret.
   .configureOutput({
@@ -39,6 +37,7 @@ const program = new Command('drover')
   .exitOverride();
 addGlobalFlags(program);
 for (const add of [
+  initCommand,
   runCommand,
   upCommand,
   demoCommand,
@@ -72,11 +71,17 @@ async function offerSettings(args: string[]): Promise<void> {
   const commands = program.commands.filter((command) => ['run', 'up'].includes(command.name()));
   const verb = args.find((word) => program.commands.some((command) => command.name() === word));
   if (verb ? !commands.some((command) => command.name() === verb) : args.includes('--version')) return;
+  const wantsHelp = args.some((word) => ['--help', '-h', 'help'].includes(word));
+  if (verb === 'up' && !wantsHelp && leavesFleetToChild(args)) {
+    // The fleet may be broken now and mended later, so its flags are the child's to check.
+    for (const command of commands) command.allowUnknownOption().allowExcessArguments();
+    return;
+  }
   try {
     const fleet = await fleetNamedIn(args);
     if (fleet) addSettingFlags(program, commands, fleet);
   } catch (error) {
-    if (verb && !args.some((word) => ['--help', '-h', 'help'].includes(word))) throw error;
+    if (verb && !wantsHelp) throw error;
   }
 }
 

@@ -9,11 +9,14 @@ import { selectStages, startsByItself } from '../shared/fleet/fleet.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
 import { unlessMisconfigured } from '../shared/fleet/local-routes.ts';
 import { checkSettings } from '../shared/fleet/settings-check.ts';
+import { stderrLogger } from '../shared/worker/logger.ts';
 import {
   addWorkerFlags,
   checkUsage,
+  DEFAULT_FLEET_FILE,
   type Pairs,
   pairs,
+  repeated,
   wholeNumber,
   type WorkerFlags,
 } from './support/flags.ts';
@@ -21,13 +24,18 @@ import { openProject, type Project, withConnections } from './support/project.ts
 import { Replica } from './support/replica.ts';
 import { serve } from './support/serve.ts';
 import { stopRequested } from './support/signals.ts';
+import { leavesFleetToChild, runWatched } from './support/watch.ts';
 
 interface UpFlags extends WorkerFlags {
   readonly scale?: Pairs;
+  readonly watchPath?: string[];
 }
 
 /** Beyond the drain, for a child to hand its work back and close. */
 const EXIT_ALLOWANCE = 10_000;
+
+const patienceOf = ({ drainTimeout = DEFAULT_DRAIN_TIMEOUT }: UpFlags): number =>
+  drainTimeout + EXIT_ALLOWANCE;
 
 export function upCommand(program: Command): void {
   const scale = (text: string, before?: Pairs): Pairs => {
@@ -38,12 +46,25 @@ export function upCommand(program: Command): void {
   addWorkerFlags(program.command('up'))
     .description('run the whole fleet here: a process per replica, or one process on the memory broker')
     .option('--scale <stage=count>', 'replicas of a stage; may be repeated (default: 1 each)', scale)
+    .option('--watch', 'restart it when its code, contracts or settings change')
+    .option('--watch-path <path>', 'also restart it at any change there; may be repeated', repeated)
     .action(up);
 }
 
 async function up(_: unknown, command: Command): Promise<void> {
   const stop = stopRequested();
   const flags = command.optsWithGlobals<UpFlags>();
+  if (leavesFleetToChild(process.argv)) {
+    process.exitCode = await runWatched({
+      fleetFile: flags.fleet ?? DEFAULT_FLEET_FILE,
+      paths: flags.watchPath ?? [],
+      // The child stops its stages in waves.
+      patience: 3 * patienceOf(flags),
+      log: await stderrLogger(flags.logLevel ?? 'info'),
+      stop,
+    });
+    return;
+  }
   const project = await openProject(flags, { memoryByDefault: true });
   const counts = new Map(
     project.fleet.routes.map((route) => [route, Number(startsByItself(route, project.settings))]),
@@ -106,10 +127,9 @@ async function supervise(
       await stop;
     }
   } finally {
-    const patience = (flags.drainTimeout ?? DEFAULT_DRAIN_TIMEOUT) + EXIT_ALLOWANCE;
     for (const wave of graph.stopOrder(fleet.routes)) {
       const members = replicas.filter(({ stages }) => wave.some(({ name }) => stages.includes(name)));
-      await Promise.all(members.map((replica) => replica.stop(patience)));
+      await Promise.all(members.map((replica) => replica.stop(patienceOf(flags))));
     }
   }
 }

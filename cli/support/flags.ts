@@ -26,6 +26,8 @@ export interface WorkerFlags extends GlobalFlags {
   readonly trace?: boolean;
 }
 
+/** The exit code. */
+export const WRONG_USAGE = 2;
 export const DEFAULT_FLEET_FILE = 'topology/fleet.ts';
 
 export function addGlobalFlags(program: Command): void {

@@ -14,6 +14,14 @@ const LONGEST_PAUSE = 10_000;
 /** A child that has lived this long is not in a crash loop. */
 const STABLE_AFTER = 10_000;
 
+/** Resolves when the child has drained and exited. One that outstays `patience` is killed. */
+export async function stopChild(child: ChildProcess, patience: number): Promise<void> {
+  if (child.exitCode !== null || child.signalCode !== null) return;
+  const killer = setTimeout(() => child.kill('SIGKILL'), patience);
+  await new Promise((resolve) => child.once('close', resolve).kill('SIGTERM'));
+  clearTimeout(killer);
+}
+
 /** One replica of a stage, or of those that share a port: a child process that is started again whenever it ends. */
 export class Replica {
   /** Resolves when it is first ready. Rejects if it is refused before that, since a restart would not help. */
@@ -43,15 +51,10 @@ export class Replica {
     });
   }
 
-  /** Resolves when the child has drained and exited. One that outstays `patience` is killed. */
   async stop(patience: number): Promise<void> {
     this.stopping = true;
     clearTimeout(this.restart);
-    const child = this.child;
-    if (!child) return;
-    const killer = setTimeout(() => child.kill('SIGKILL'), patience);
-    await new Promise((resolve) => child.once('close', resolve).kill('SIGTERM'));
-    clearTimeout(killer);
+    if (this.child) await stopChild(this.child, patience);
   }
 
   private spawn(onReport: (report: ChildReport) => void): void {

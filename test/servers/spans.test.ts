@@ -160,7 +160,9 @@ describe('spans', () => {
         .from('queue:in')
         .tap(failing(new Reject('hunter2 failed at amqp://ada:pw@host'))),
     ];
-    const app = await traced(routes, 'memory', { settings: [setting('key', { help: 'A key', secret: true })] });
+    const app = await traced(routes, 'memory', {
+      settings: [setting('key', { help: 'A key', secret: true })],
+    });
     await app.send('queue:in', 1, { id: 'm1' });
     const [{ status, attributes }] = (await ended('a')) as any[];
     expect(status).toEqual({ code: SpanStatusCode.ERROR, message: '*** failed at amqp://host' });

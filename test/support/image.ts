@@ -8,9 +8,9 @@ import { cleanEnv } from './servers/daemon.ts';
 export const IS_ROOT = process.getuid?.() === 0;
 
 /** Follows the Dockerfile in folders, one for each of its stages, with this machine in place of the base image. */
-export async function buildImage(folder: string) {
+export async function buildImage(folder: string, context = ROOT, dockerfile = 'deploy/Dockerfile') {
   const image = { app: '', env: {} as Record<string, string>, uid: 0, entrypoint: [] as string[] };
-  const lines = readFileSync(join(ROOT, 'deploy/Dockerfile'), 'utf8').split('\n');
+  const lines = readFileSync(join(context, dockerfile), 'utf8').split('\n');
   chmodSync(folder, 0o755);
 
   for (const line of lines.filter((each) => /^[A-Z]/.test(each))) {
@@ -23,7 +23,7 @@ export async function buildImage(folder: string) {
         const stage = /^--from=(\w+)/.exec(text)?.[1];
         const [to = '', ...sources] = words.slice(stage ? 1 : 0).reverse();
         for (const source of sources) {
-          const from = stage ? join(folder, stage, source.replace('/app', '')) : join(ROOT, source);
+          const from = stage ? join(folder, stage, source.replace('/app', '')) : join(context, source);
           cpSync(from, join(image.app, to.endsWith('/') ? source : to), {
             recursive: true,
             verbatimSymlinks: true,

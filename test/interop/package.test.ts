@@ -52,7 +52,9 @@ async function gitUrl(): Promise<string> {
 
 function launch(...given: ConstructorParameters<typeof Drover>): Drover {
   const process = new Drover(...given);
-  onTestFinished(async () => void (await process.stop()));
+  onTestFinished(async () => {
+    await process.stop();
+  });
   return process;
 }
 

@@ -55,7 +55,9 @@ describe('drover up --watch', () => {
       ...files,
     });
     const up = new Drover(['up', '--watch', '--admin-port=0', ...flags], { cwd, env });
-    onTestFinished(async () => void (await up.stop()));
+    onTestFinished(async () => {
+      await up.stop();
+    });
     const write = (path: string, text: string) => {
       mkdirSync(dirname(join(cwd, path)), { recursive: true });
       writeFileSync(join(cwd, path), text);

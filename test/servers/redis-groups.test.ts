@@ -78,7 +78,7 @@ async function halfAGroup({ url, primaries }: { url: string; primaries: Member[]
   return {
     worker,
     logs: rig.logs,
-    async finish() {
+    finish: async () => {
       await send(20);
       const [group] = await (await rig.listen('out')).take(1);
       return group.body.toSorted((a: number, b: number) => a - b);
@@ -114,7 +114,9 @@ describe.each(Object.entries(KINDS))(
       expect(lines).toEqual([]);
       const { admin } = primaries.at(-1)!;
       await admin.config('SET', 'maxmemory-policy', 'volatile-lru');
-      onTestFinished(async () => void (await admin.config('SET', 'maxmemory-policy', 'noeviction')));
+      onTestFinished(async () => {
+        await admin.config('SET', 'maxmemory-policy', 'noeviction');
+      });
       await connect(url, log);
       expect(lines).toMatchObject([
         { level: 'warn', msg: expect.stringMatching(/may evict keys.*volatile-lru/) },

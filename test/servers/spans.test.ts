@@ -1,8 +1,9 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { propagation, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import { UndiciInstrumentation } from '@opentelemetry/instrumentation-undici';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
-import { type AnyRoute, fleet, Reject, route, setting, startFleet } from 'drover';
+import { type AnyRoute, fleet, http, Reject, route, setting, startFleet } from 'drover';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { serve } from '../../examples/helpers.ts';
 import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
@@ -151,6 +152,28 @@ describe('spans', () => {
     expect([seen, exporter.getFinishedSpans()]).toEqual([
       [[expect.stringMatching(`^00-${TRACE_ID}-.{16}-00$`), 'ada']],
       [],
+    ]);
+  });
+
+  it('give a call one traceparent, or none if so told, though the SDK instruments the HTTP client', async () => {
+    const instrumentation = new UndiciInstrumentation();
+    onTestFinished(() => instrumentation.disable());
+    const sent: unknown[] = [];
+    const url = await serve(({ headers }, response) => (sent.push(headers.traceparent), response.end()));
+    const app = await traced([
+      route('a')
+        .from('queue:in')
+        .to(url)
+        .to(http(url, { sendTrace: false }))
+        .tap(() => fetch(url)),
+    ]);
+    await app.send('queue:in', 1);
+    await ended('a');
+    const [ours, users] = [named(`send ${url}`)[0], (await ended('GET'))[0]];
+    expect(sent.map((text: any) => text?.slice(36))).toEqual([
+      `${idOf(ours)}-01`,
+      undefined,
+      `${idOf(users)}-01`,
     ]);
   });
 

@@ -2,6 +2,7 @@ import {
   type Attributes,
   context,
   type Context,
+  createContextKey,
   createTraceState,
   propagation,
   ROOT_CONTEXT,
@@ -31,6 +32,10 @@ const FLUSH_TIMEOUT = 3000;
 const SUFFIXES: Record<Work['kind'], string> = { message: '', part: ' part', emission: ' group' };
 const ONE_WAY = /^(mqtt|seda)$/;
 const CALLED = /^(https?|soap|sql)$/;
+
+const OVER_HTTP = /^(https?|soap)$/;
+/** Under this key an SDK traces nothing. Its instrumentation of undici would add a second `traceparent`, and so spoil both. */
+const UNTRACED = createContextKey('OpenTelemetry SDK Context Key SUPPRESS_TRACING');
 
 const HEADER_READER: TextMapGetter<Headers> = {
   keys: Object.keys,
@@ -82,6 +87,7 @@ export class Spans implements Observer {
   watch(site: Site, purpose: Purpose, target: Target): Target {
     const name = `${purpose === 'request' ? 'request' : 'send'} ${site.endpoint}`;
     const kind = kindOf(site, purpose === 'request' ? SpanKind.CLIENT : SpanKind.PRODUCER, SpanKind.CLIENT);
+    const overHttp = OVER_HTTP.test(site.scheme);
     return intercepted(target, async (call, output, given, from) => {
       const { id, message } = output;
       const parent = (from && this.running.get(from.unit.work)) ?? callersContext(message.headers);
@@ -92,8 +98,9 @@ export class Spans implements Observer {
       };
       const span = this.tracer.startSpan(name, { kind, attributes }, parent);
       const traced = { ...output, message: withHeaders(message, carrying(message.headers, span)) };
+      const active = overHttp ? parent.setValue(UNTRACED, true) : parent;
       try {
-        return await context.with(trace.setSpan(parent, span), () => call(traced, given, from));
+        return await context.with(trace.setSpan(active, span), () => call(traced, given, from));
       } catch (error) {
         this.markFailed(span, error);
         throw error;

@@ -1,7 +1,7 @@
 # The orders fleet and its servers, for one machine. See docs/deployment.md.
 x-stage: &stage
-  build: { context: ., dockerfile: deploy/Dockerfile }
   image: orders:dev
+  pull_policy: never
   entrypoint: [node, bin/drover.js, run, --admin-host=0.0.0.0, --admin-port=9464, --connect-timeout=1d]
   environment:
     DROVER_BROKER: ${DROVER_BROKER:-rabbitmq}
@@ -35,6 +35,9 @@ x-check: &check
 services:
   upload:
     <<: *stage
+    # One service builds the image for all, since builds of one tag at once can clash.
+    build: { context: ., dockerfile: deploy/Dockerfile }
+    pull_policy: build
     command: [upload]
     ports: ['127.0.0.1:8080:8080']
     volumes: ['inbox:/app/inbox']

@@ -1,7 +1,7 @@
 # The fleet and its servers, for one machine.
 x-stage: &stage
-  build: .
   image: starter:dev
+  pull_policy: never
   environment:
     DROVER_HTTP_HOST: 0.0.0.0
     RABBITMQ_URL: amqp://drover:drover@rabbitmq
@@ -19,6 +19,9 @@ x-stage: &stage
 services:
   receive:
     <<: *stage
+    # One service builds the image for all.
+    build: .
+    pull_policy: build
     command: [run, receive]
     ports: ['127.0.0.1:8080:8080']
   bill:

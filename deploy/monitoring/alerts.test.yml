@@ -19,6 +19,25 @@ tests:
               summary: The worker a of j does not answer
               action: Read its last log lines. What it held has gone back to its queue.
 
+  - name: a stage that has vanished, and not one that runs or that may have no replica
+    interval: 1m
+    input_series:
+      - { series: 'drover_stage_min_replicas{job="j",stage="upload"}', values: '1 1 stale' }
+      - { series: 'drover_stage_ready{job="j",stage="upload"}', values: '1 1 stale' }
+      - { series: 'drover_stage_min_replicas{job="j",stage="resting"}', values: '0 0 stale' }
+      - { series: 'drover_stage_ready{job="j",stage="resting"}', values: '1 1 stale' }
+      - { series: 'drover_stage_min_replicas{job="j",stage="price"}', values: '1x30' }
+      - { series: 'drover_stage_ready{job="j",stage="price"}', values: '1x30' }
+    alert_rule_test:
+      - { eval_time: 6m, alertname: DroverStageDown }
+      - eval_time: 20m
+        alertname: DroverStageDown
+        exp_alerts:
+          - exp_labels: { severity: critical, job: j, stage: upload }
+            exp_annotations:
+              summary: No replica of upload is taking work
+              action: Start it, or read why it is unready in its log. If the stage was removed, silence this for 6 hours.
+
   - name: a connection that stays down in one replica, and not one that comes back
     interval: 1m
     input_series:
@@ -126,13 +145,32 @@ tests:
               summary: A group of archive has been open for 6h 10m 0s
               action: Run `drover groups list` to see what it lacks.
 
-  - name: many retries, and not a few
+  - name: finished groups that pile up, and not a burst of them
     interval: 1m
     input_series:
-      - { series: 'drover_messages_total{job="j",stage="price",outcome="retried"}', values: '0+6x30' }
-      - { series: 'drover_messages_total{job="j",stage="price",outcome="completed"}', values: '0+6x30' }
-      - { series: 'drover_messages_total{job="j",stage="calm",outcome="retried"}', values: '0+1x30' }
-      - { series: 'drover_messages_total{job="j",stage="calm",outcome="completed"}', values: '0+9x30' }
+      - { series: 'drover_finished_groups{job="j",stage="archive",step="gather1"}', values: '900x30' }
+      - { series: 'drover_finished_groups{job="j",stage="digest",step="aggregate1"}', values: '900x10 0x20' }
+    alert_rule_test:
+      - { eval_time: 14m, alertname: DroverGroupsPilingUp }
+      - eval_time: 16m
+        alertname: DroverGroupsPilingUp
+        exp_alerts:
+          - exp_labels: { severity: warning, job: j, stage: archive, step: gather1 }
+            exp_annotations:
+              summary: 900 finished groups of archive wait to be emitted
+              action: The steps after gather1 are too slow, or are failing. At 1,000 the stage takes in no more.
+
+  - name: many retries among all kinds of run, and not a few
+    interval: 1m
+    input_series:
+      - { series: 'drover_retries_total{job="j",stage="price"}', values: '0+6x30' }
+      - { series: 'drover_messages_total{job="j",stage="price"}', values: '0+2x30' }
+      - { series: 'drover_parts_total{job="j",stage="price"}', values: '0+6x30' }
+      - { series: 'drover_emissions_total{job="j",stage="price"}', values: '0+4x30' }
+      - { series: 'drover_retries_total{job="j",stage="calm"}', values: '0+1x30' }
+      - { series: 'drover_messages_total{job="j",stage="calm"}', values: '0+0x30' }
+      - { series: 'drover_parts_total{job="j",stage="calm"}', values: '0+9x30' }
+      - { series: 'drover_emissions_total{job="j",stage="calm"}', values: '0+1x30' }
     alert_rule_test:
       - { eval_time: 9m, alertname: DroverManyRetries }
       - eval_time: 15m
@@ -147,19 +185,19 @@ tests:
     interval: 1m
     input_series:
       - {
-          series: 'drover_endpoint_failures_total{job="j",stage="price",endpoint="queue:products"}',
+          series: 'drover_endpoint_failures_total{job="j",stage="price",uri="queue:products"}',
           values: '0+9x30',
         }
       - {
-          series: 'drover_endpoint_duration_seconds_count{job="j",stage="price",endpoint="queue:products"}',
+          series: 'drover_endpoint_duration_seconds_count{job="j",stage="price",uri="queue:products"}',
           values: '0+12x30',
         }
       - {
-          series: 'drover_endpoint_failures_total{job="j",stage="price",endpoint="queue:priced"}',
+          series: 'drover_endpoint_failures_total{job="j",stage="price",uri="queue:priced"}',
           values: '0+1x30',
         }
       - {
-          series: 'drover_endpoint_duration_seconds_count{job="j",stage="price",endpoint="queue:priced"}',
+          series: 'drover_endpoint_duration_seconds_count{job="j",stage="price",uri="queue:priced"}',
           values: '0+12x30',
         }
     alert_rule_test:
@@ -167,7 +205,7 @@ tests:
       - eval_time: 15m
         alertname: DroverEndpointFailing
         exp_alerts:
-          - exp_labels: { severity: warning, job: j, stage: price, endpoint: 'queue:products' }
+          - exp_labels: { severity: warning, job: j, stage: price, uri: 'queue:products' }
             exp_annotations:
               summary: 75% of the calls from price to queue:products fail
               action: The stage's log has the errors.

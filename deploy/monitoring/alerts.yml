@@ -10,6 +10,17 @@ groups:
           summary: The worker {{ $labels.instance }} of {{ $labels.job }} does not answer
           action: Read its last log lines. What it held has gone back to its queue.
 
+      # A stopped container or a deleted pod is no longer scraped, so only its absence shows.
+      - alert: DroverStageDown
+        expr: |
+          max by (job, stage) (last_over_time(drover_stage_min_replicas[6h])) > 0
+            unless on (job, stage) drover_stage_ready == 1
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: No replica of {{ $labels.stage }} is taking work
+          action: Start it, or read why it is unready in its log. If the stage was removed, silence this for 6 hours.
+
       - alert: DroverConnectionDown
         expr: min by (job, to) (drover_connection_up) == 0
         for: 2m
@@ -62,10 +73,20 @@ groups:
           summary: A group of {{ $labels.stage }} has been open for {{ $value | humanizeDuration }}
           action: Run `drover groups list` to see what it lacks.
 
+      - alert: DroverGroupsPilingUp
+        expr: max by (job, stage, step) (drover_finished_groups) > 500
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $value }} finished groups of {{ $labels.stage }} wait to be emitted'
+          action: The steps after {{ $labels.step }} are too slow, or are failing. At 1,000 the stage takes in no more.
+
       - alert: DroverManyRetries
         expr: |
-          sum by (job, stage) (rate(drover_messages_total{outcome="retried"}[5m]))
-            / sum by (job, stage) (rate(drover_messages_total[5m])) > 0.25
+          sum by (job, stage) (rate(drover_retries_total[5m]))
+            / sum by (job, stage) (
+              rate(drover_messages_total[5m]) + rate(drover_parts_total[5m]) + rate(drover_emissions_total[5m])
+            ) > 0.25
         for: 10m
         labels: { severity: warning }
         annotations:
@@ -74,12 +95,12 @@ groups:
 
       - alert: DroverEndpointFailing
         expr: |
-          sum by (job, stage, endpoint) (rate(drover_endpoint_failures_total[5m]))
-            / sum by (job, stage, endpoint) (rate(drover_endpoint_duration_seconds_count[5m])) > 0.5
+          sum by (job, stage, uri) (rate(drover_endpoint_failures_total[5m]))
+            / sum by (job, stage, uri) (rate(drover_endpoint_duration_seconds_count[5m])) > 0.5
         for: 10m
         labels: { severity: warning }
         annotations:
-          summary: '{{ $value | humanizePercentage }} of the calls from {{ $labels.stage }} to {{ $labels.endpoint }} fail'
+          summary: '{{ $value | humanizePercentage }} of the calls from {{ $labels.stage }} to {{ $labels.uri }} fail'
           action: The stage's log has the errors.
 
       # Two missed heartbeats cost a worker its connection, and a missed lease its group.

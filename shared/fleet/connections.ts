@@ -19,6 +19,7 @@ export interface ConnectionOptions extends Omit<LinkOptions, 'url'> {
 export class Connections {
   /** Those made so far: `broker` for the fleet's, another broker by its name, and `store`. */
   readonly open = new Map<string, Broker | StateStore>();
+  private readonly connecting = new Set<string>();
   private readonly brokers = new Map<string, Promise<Broker>>();
   private readonly requesters = new Map<Broker, Requester>();
   private closed = false;
@@ -72,6 +73,11 @@ export class Connections {
     return [...this.open.values()].every(({ connected }) => connected);
   }
 
+  /** Whether each is up, also one that has never been. */
+  get states(): [role: string, connected: boolean][] {
+    return [...this.open.keys(), ...this.connecting].map((role) => [role, this.live(role) !== undefined]);
+  }
+
   get sendsStalled(): boolean {
     return [...this.open.values()].some((connection) => 'stalled' in connection && connection.stalled);
   }
@@ -96,7 +102,8 @@ export class Connections {
     role: string,
     connecting: Promise<Connection>,
   ): Promise<Connection> {
-    const connection = await connecting;
+    this.connecting.add(role);
+    const connection = await connecting.finally(() => this.connecting.delete(role));
     this.open.set(role, connection);
     if (this.closed) await connection.close();
     return connection;

@@ -1,4 +1,6 @@
 import type { BrokerName, QueueSpec } from '../brokers/broker.ts';
+import { deployOptions } from '../core/deployment.ts';
+import { parseOptions } from '../core/options.ts';
 import { type RetryOptions, retryPolicy } from '../core/retry-policy.ts';
 import type { Settings } from '../core/settings.ts';
 import { polledBy, type RouteDefinition, type Step, stepsOf } from '../core/steps.ts';
@@ -6,7 +8,9 @@ import { deadQueueOf, queueName, sideQueueOf } from '../endpoints/queue/names.ts
 import { borrowsQueue, queueReadBy } from '../endpoints/schemes.ts';
 import { lengthOfDelay } from '../patterns/delay.ts';
 import type { StateStore, Outbox } from '../state/store.ts';
+import { startsByItself } from './fleet.ts';
 import type { FleetGraph } from './graph.ts';
+import { unlessMisconfigured } from './local-routes.ts';
 
 /** A queue from which a route takes work. */
 export interface WorkQueue {
@@ -59,6 +63,15 @@ const unenclosed = (steps: readonly Step[]): Step[] =>
   steps.flatMap((step) =>
     step.kind === 'choice' ? step.branches.flatMap((branch) => unenclosed(branch.steps)) : step,
   );
+
+/** 0 for a route that runs inside others, or only when it is told to. */
+export function minReplicasOf(route: RouteDefinition, { fleet, settings }: FleetGraph): number {
+  const stated = () =>
+    fleet.routes.includes(route) && startsByItself(route, settings)
+      ? parseOptions(deployOptions, route.deploy ?? {}, 'deploy', settings).minReplicas
+      : 0;
+  return unlessMisconfigured(stated) ?? 0;
+}
 
 export const groupStepsOf = (route: RouteDefinition): GroupStep[] =>
   stepsOf(route).filter(

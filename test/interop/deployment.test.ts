@@ -26,13 +26,14 @@ it('Compose accepts the file, which has every stage, a check for every service, 
   const stages = containers.map(({ args }) => args[1]).sort();
   expect(
     all
-      .filter(({ build }) => build)
+      .filter(({ image }) => image === 'orders:dev')
       .map(({ command }) => command[0])
       .sort(),
   ).toEqual(stages);
   expect(
     parse(read('deploy/compose/prometheus.yml')).scrape_configs[0].dns_sd_configs[0].names.sort(),
   ).toEqual(stages);
+  expect(all.filter(({ build }) => build)).toMatchObject([{ image: 'orders:dev' }]);
   expect(all.filter(({ healthcheck }) => !healthcheck)).toEqual([]);
   expect(
     all.flatMap(({ ports = [] }) => ports).filter((port) => !JSON.stringify(port).includes('127.0.0.1')),

@@ -129,7 +129,7 @@ it("a new project's image runs each service of its Compose file on real servers"
   const [port = 0] = await freePorts(1);
   const servers = serverEnv({ DROVER_PREFIX: `${unique()}.`, SHOP_PORT: `${port}` });
   const workers = Object.values<any>(services)
-    .filter(({ build }) => build)
+    .filter(({ image }) => image === 'shop:dev')
     .map(({ command }) =>
       launch([...command, '--admin-port=0'], {
         cwd: app,

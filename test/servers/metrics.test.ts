@@ -1,11 +1,14 @@
 import { type AnyRoute, fleet, Reject, route, startFleet } from 'drover';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
-import { serve } from '../../examples/helpers.ts';
+import { folderWith, serve } from '../../examples/helpers.ts';
 import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
+import { numbered } from '../conformance/broker.ts';
 import { failing, range, recordingLog } from '../support/basics.ts';
+import { Drover, metric } from '../support/cli.ts';
 import { startProxy } from '../support/proxy.ts';
 import { foreignChannel, serverEnv, serversOn } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
+import { freePorts } from '../support/servers/daemon.ts';
 import { until } from '../support/until.ts';
 
 async function measured(broker: string, routes: AnyRoute[], stages?: string[], env = {}) {
@@ -78,6 +81,40 @@ describe('the metrics', () => {
     await until(async () => (await shared()).length === 6);
   });
 
+  it("sample a burst's wait on RabbitMQ all along it", async () => {
+    const { rig, scrape, reaches } = await measured('rabbitmq', [route('a').from('queue:in')]);
+    const queue = rig.spec('in');
+    await Promise.all(range(160).map((number) => rig.broker.send(queue, numbered(number))));
+    await reaches('drover_message_duration_seconds_count{stage="a"}', 160);
+    const sampled = (await scrape())['drover_queue_wait_seconds_count{stage="a"}']!;
+    expect([sampled >= 10, sampled < 160]).toEqual([true, true]);
+  });
+
+  it('show a server that has been away from the start, and how many replicas each stage is meant to have', async () => {
+    const proxy = await startProxy(inject('rabbitUrl'));
+    proxy.goDown();
+    const [port] = await freePorts(1);
+    const fleetFile = `import { fleet, route } from 'drover';
+      export default fleet({ name: 'f', routes: [
+        route('a').from('queue:a').to('direct:inner'),
+        route('b').from('queue:b').deploy({ minReplicas: 0 }),
+        route('inner').from('direct:inner'),
+      ] });`;
+    const worker = new Drover(['run', 'a', 'b', `--admin-port=${port}`], {
+      cwd: folderWith({ 'topology/fleet.ts': fleetFile }),
+      env: { RABBITMQ_URL: proxy.url },
+    });
+    onTestFinished(() => void worker.child.kill('SIGKILL'));
+    await worker.logged('Cannot reach');
+    const series = [
+      'connection_up{to="broker"}',
+      ...['a', 'b', 'inner'].map((stage) => `stage_min_replicas{stage="${stage}"}`),
+    ];
+    expect(
+      await Promise.all(series.map((each) => metric(`http://127.0.0.1:${port}`, `drover_${each}`))),
+    ).toEqual([0, 1, 0, 0]);
+  });
+
   it("take another sender's wait from AMQP's timestamp, unless that is nonsense", async () => {
     const { rig, scrape, reaches } = await measured('rabbitmq', [route('a').from('queue:in')]);
     const channel = await foreignChannel();
@@ -106,7 +143,7 @@ describe('the metrics', () => {
     await reaches('drover_messages_total{stage="calls",outcome="dead"}', 2);
     const named = async (metric: string) =>
       Object.entries(await scrape()).flatMap(([series, value]) =>
-        series.startsWith(metric) ? [[/endpoint="(.*)"/.exec(series)![1], value]] : [],
+        series.startsWith(metric) ? [[/uri="(.*)"/.exec(series)![1], value]] : [],
       );
     expect(Object.fromEntries(await named('drover_endpoint_duration_seconds_count'))).toEqual({
       'queue:': 2,

@@ -170,6 +170,39 @@ describe('a cluster', () => {
     expect(await finish()).toEqual(range(20));
   });
 
+  it('is followed to its one member that is left, which the URL does not name', async () => {
+    const { url, primaries, replicas } = await own(startRedisCluster, { shards: 1, failover: 500 });
+    // A replica is listed only once it has had a write.
+    await primaries[0]!.admin.set('first', 1);
+    await until(async () => (await primaries[0]!.admin.cluster('SLOTS'))[0]!.length === 4);
+    const groups = (await connect(url)).aggregates('a');
+    await groups.add(entry(0));
+    await replicated(primaries[0]!);
+    await primaries[0]!.kill();
+    await replicas[0]!.admin.cluster('FAILOVER', 'TAKEOVER');
+    for (const number of [1, 2]) await groups.add(entry(number));
+    expect(await emitAll(groups)).toMatchObject([{ parts: ['0', '1', '2'] }]);
+  });
+
+  it('hears from an idle worker, so that no primary closes its connection', async () => {
+    const store = await RedisStore.connect('test', {
+      url: cluster.url,
+      log: recordingLog().log,
+      callTimeout: 1000,
+    });
+    onTestFinished(() => store.close());
+    for (const { admin } of cluster.primaries)
+      await until(async () => ((await admin.client('LIST')) as string).includes('cmd=ping'));
+    expect(store.connected).toBe(true);
+  });
+
+  it('refuses a login that may not ask where the slots are', async () => {
+    await cluster.primaries[0]!.admin.call('ACL', 'SETUSER', 'blind', 'on', '>pw', '~*', '+@all', '-cluster');
+    await expect(dial(cluster.url.replace(/:p[^@]*@/, 'blind:pw@'))).rejects.toThrow(
+      /Refused.*NOPERM.*cluster/,
+    );
+  });
+
   it('refuses a wrong password, a database, and BullMQ with no hash tag', async () => {
     await expect(dial(cluster.url.replace(/:p[^@]*@/, ':guess@'))).rejects.toThrow('password is wrong');
     await expect(dial(`${cluster.url}/1`)).rejects.toThrow('a cluster has only database 0');

@@ -11,7 +11,7 @@ import { failing, range, recordingLog, unique } from '../support/basics.ts';
 import { ROOT } from '../support/cli.ts';
 import { createDeployment } from '../support/deployment.ts';
 import { serverEnv } from '../support/real.ts';
-import { CALLER_SPAN, TRACE, TRACE_ID } from '../support/traces.ts';
+import { CALLER_SPAN, OTHER_TRACE, TRACE, TRACE_ID } from '../support/traces.ts';
 import { until } from '../support/until.ts';
 
 const exporter = new InMemorySpanExporter();
@@ -177,18 +177,42 @@ describe('spans', () => {
     ]);
   });
 
+  it('obey a route that takes its trace off or names another', async () => {
+    const sent: unknown[] = [];
+    const url = await serve(
+      ({ headers }, response) => (sent.push([headers.traceparent, headers.tracestate]), response.end()),
+    );
+    const app = await traced([
+      route('a')
+        .from('queue:in')
+        .removeHeaders('tracestate')
+        .to(url)
+        .removeHeaders('traceparent')
+        .to(url)
+        .setHeader('traceparent', OTHER_TRACE.traceparent)
+        .to(url),
+    ]);
+    await app.send('queue:in', 1, { headers: TRACE });
+    await ended('a');
+    expect(sent).toEqual([
+      [expect.stringContaining(TRACE_ID), undefined],
+      [undefined, undefined],
+      [OTHER_TRACE.traceparent, undefined],
+    ]);
+  });
+
   it('tell of a failure, with no secret', async () => {
     const routes = [
       route('a')
         .from('queue:in')
-        .tap(failing(new Reject('hunter2 failed at amqp://ada:pw@host'))),
+        .tap(failing(new Reject('hunter2 failed at https://ada:pw@host/hook/key?x=1 again'))),
     ];
     const app = await traced(routes, 'memory', {
       settings: [setting('key', { help: 'A key', secret: true })],
     });
     await app.send('queue:in', 1, { id: 'm1' });
     const [{ status, attributes }] = (await ended('a')) as any[];
-    expect(status).toEqual({ code: SpanStatusCode.ERROR, message: '*** failed at amqp://host' });
+    expect(status).toEqual({ code: SpanStatusCode.ERROR, message: '*** failed at https://host again' });
     expect(attributes).toMatchObject({
       'messaging.message.id': 'm1',
       'drover.outcome': 'dead',

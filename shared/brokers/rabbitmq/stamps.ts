@@ -3,15 +3,17 @@ import type { Message as AmqpMessage } from 'amqplib';
 import type { Destination, WireMessage } from '../broker.ts';
 
 export const QUEUED_AT = 'drover_queued_at';
-const SAMPLE_EVERY = 10;
+/** Of a busy queue's messages, one in this many is stamped. So is any that comes after a pause. */
+const SAMPLE = 16;
+const PAUSE = 100;
 
-const lastStampedAt = new WeakMap<Destination, number>();
+const sinceStamp = new WeakMap<Destination, { at: number; skipped: number }>();
 
 /** The header for a message that is in the sample. A copy always is, since it keeps a `timestamp` that no longer holds. */
 export function stampFor(destination: Destination, { native }: WireMessage, wait = 0): object | undefined {
-  const now = Date.now();
-  if (!native && Math.abs(now - (lastStampedAt.get(destination) ?? 0)) < SAMPLE_EVERY) return undefined;
-  lastStampedAt.set(destination, now);
+  const [now, last] = [Date.now(), sinceStamp.get(destination)];
+  if (last && !native && !wait && ++last.skipped < SAMPLE && now - last.at < PAUSE) return undefined;
+  sinceStamp.set(destination, { at: now, skipped: 0 });
   return { [QUEUED_AT]: now + wait };
 }
 

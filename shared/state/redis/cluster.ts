@@ -22,7 +22,10 @@ export class ClusterMap {
   readonly members = new Map<string, Member>();
   private readonly bySlot: (Member | undefined)[] = [];
 
-  constructor(ranges: readonly SlotRange[], asked: Address) {
+  constructor(
+    ranges: readonly SlotRange[],
+    readonly asked: Address,
+  ) {
     for (const [first, last, ...servers] of ranges) {
       // A server that gives no host is on the one that was asked.
       const [primary] = servers.map(([host, port, id]) =>
@@ -65,10 +68,11 @@ export class ClusterFinder {
 async function mapAt(address: Address, connect: Connect): Promise<ClusterMap | undefined> {
   const redis = await connect(address, ignore);
   try {
-    if ((await factOf(redis, 'server', 'redis_mode')) === 'sentinel')
+    const mode = await factOf(redis, 'server', 'redis_mode');
+    if (mode === 'sentinel')
       throw new ConfigError('it is a Sentinel, whose URL is redis+sentinel://HOST:PORT/NAME');
     const state = await redis.cluster('INFO').catch((error: unknown) => {
-      if (!(error instanceof ReplyError)) throw error;
+      if (mode === 'cluster' || !(error instanceof ReplyError)) throw error;
     });
     if (!state) return undefined;
     if (!state.includes('cluster_state:ok')) throw new Error('its cluster is down');

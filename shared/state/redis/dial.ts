@@ -3,7 +3,7 @@ import { messageOf, Unavailable } from '../../core/errors.ts';
 import type { Dialer, Link, LinkOptions } from '../../core/link.ts';
 import { ClusterFinder } from './cluster.ts';
 import { connectPrimary } from './sentinel.ts';
-import { type Connect, connectServer, dismiss, factOf, type Lost } from './server.ts';
+import { type Connect, connectServer, dismiss, factOf, keepAlive, type Lost } from './server.ts';
 import { type Address, readRedisUrl, REDIS_PROTOCOLS } from './url.ts';
 
 export { dismiss };
@@ -24,6 +24,7 @@ export function redisDialer(
   { callTimeout = Infinity, log }: Pick<LinkOptions, 'callTimeout' | 'log'>,
   onlyKey?: string,
 ): Dialer<Primaries> {
+  const socketTimeout = Math.min(callTimeout, LONGEST_SILENCE);
   const clusters = new ClusterFinder();
   const warnedOf = new Set(['noeviction']);
 
@@ -42,16 +43,17 @@ export function redisDialer(
 
     async connect(given, lost) {
       const url = readRedisUrl(given);
-      const options = { ...url.access, socketTimeout: Math.min(callTimeout, LONGEST_SILENCE) };
+      const options = { ...url.access, socketTimeout };
       const connect: Connect = ({ host, port }, onEnd) =>
         url.sentinel ? connectPrimary(url, options, onEnd) : connectServer({ ...options, host, port }, onEnd);
 
       const cluster = url.sentinel ? undefined : await clusters.find(url.address, connect);
       // A cluster of one may be behind a proxy, and not at the address that it gives.
       const map = cluster && cluster.members.size > 1 ? cluster : undefined;
-      const addressOf = (key: string): Address => map?.primaryOf(key) ?? url.address;
+      const addressOf = (key: string): Address => map?.primaryOf(key) ?? cluster?.asked ?? url.address;
       const wanted = map && onlyKey === undefined ? map.primaries : [addressOf(onlyKey ?? '')];
       const open = await connectAll(wanted, connect, lost);
+      for (const redis of open.values()) keepAlive(redis, socketTimeout);
       await Promise.all([...open.values()].map(warnOfEviction));
       return {
         all: [...open.values()],

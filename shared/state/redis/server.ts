@@ -1,6 +1,6 @@
 import { Redis, type RedisOptions } from 'ioredis';
 import { systemClock, within } from '../../core/clock.ts';
-import { messageOf } from '../../core/errors.ts';
+import { ignore, messageOf } from '../../core/errors.ts';
 import { coalesceWrites } from '../../core/sockets.ts';
 import type { Address } from './url.ts';
 
@@ -44,6 +44,12 @@ export async function connectServer(options: RedisOptions, lost: Lost): Promise<
     lost(cause ?? 'the connection was closed');
   });
   return redis;
+}
+
+/** A host may close a connection that is idle, as most of those to a cluster are. It also shows one that has frozen. */
+export function keepAlive(redis: Redis, every: number): void {
+  const timer = setInterval(() => void redis.ping().catch(ignore), every).unref();
+  redis.stream.once('close', () => clearInterval(timer));
 }
 
 /** Closes a connection whose end is no loss. */

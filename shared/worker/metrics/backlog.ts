@@ -46,8 +46,8 @@ export class Backlog {
     const distinct = new Map(watched.map((each) => [JSON.stringify([each.stage, each.queue.name]), each]));
     const rows = [...distinct.values()].map(async ({ stage, broker: name, queue }) => {
       const broker = connections.liveBroker(name);
-      const figures = broker && (await this.read([name, queue], () => broker.measure(queue, [])));
-      return figures ? [[{ stage, queue: queue.name }, figures.ready] as const] : [];
+      const depth = broker && (await this.read([name, queue], () => broker.depth(queue)));
+      return depth === undefined ? [] : [[{ stage, queue: queue.name }, depth] as const];
     });
     return (await Promise.all(rows)).flat();
   }

@@ -4,6 +4,7 @@ import type { Target } from '../../core/exchange.ts';
 import type { MaybePromise } from '../../core/maybe-async.ts';
 import { entryOf } from '../../core/values.ts';
 import type { Work } from '../../core/work.ts';
+import { minReplicasOf } from '../../fleet/inventory.ts';
 import { intercepted, type Observer, type Outcome, OUTCOMES, type Settlement } from '../observer.ts';
 import type { Site } from '../site.ts';
 import type { Worker } from '../worker.ts';
@@ -82,7 +83,8 @@ export class Metrics implements Observer {
   }
 
   watch({ stage, endpoint }: Site, _: Purpose, target: Target): Target {
-    const timings = this.calls.of({ stage, endpoint });
+    // The Prometheus operator has a label `endpoint` of its own.
+    const timings = this.calls.of({ stage, uri: endpoint });
     return intercepted(target, (call, output, context, from) => {
       const began = performance.now();
       const ended = (): void => timings.observe((performance.now() - began) / 1000);
@@ -145,9 +147,15 @@ export class Metrics implements Observer {
         Number(ready && worker.connections.connected),
       ]),
     );
+    this.add('drover_stage_min_replicas', 'How many replicas the stage should always have', ['stage'], () =>
+      worker.stages.map(({ name, route }) => [
+        { stage: name },
+        minReplicasOf(route, worker.environment.graph),
+      ]),
+    );
     for (const durations of [this.runs, this.waits, this.calls])
       this.registry.registerMetric(durations.asMetric());
-    this.add('drover_endpoint_failures_total', 'Sends and requests that failed', ['stage', 'endpoint'], () =>
+    this.add('drover_endpoint_failures_total', 'Sends and requests that failed', ['stage', 'uri'], () =>
       [...this.calls.series.values()].map((timings) => [timings.labels, this.failedCalls.get(timings) ?? 0]),
     );
   }
@@ -174,7 +182,7 @@ export class Metrics implements Observer {
       [{}, connections.requests.lateReplies],
     ]);
     this.add('drover_connection_up', '1 while the connection to a broker or the store is up', ['to'], () =>
-      [...connections.open].map(([to, { connected }]) => [{ to }, Number(connected)]),
+      connections.states.map(([to, connected]) => [{ to }, Number(connected)]),
     );
   }
 

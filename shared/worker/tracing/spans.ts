@@ -97,7 +97,8 @@ export class Spans implements Observer {
         'drover.step': from?.step,
       };
       const span = this.tracer.startSpan(name, { kind, attributes }, parent);
-      const traced = { ...output, message: withHeaders(message, carrying(message.headers, span)) };
+      const headers = from ? renewed(message.headers, span) : carrying(message.headers, span);
+      const traced = { ...output, message: withHeaders(message, headers) };
       const active = overHttp ? parent.setValue(UNTRACED, true) : parent;
       try {
         return await context.with(trace.setSpan(active, span), () => call(traced, given, from));
@@ -118,9 +119,12 @@ export class Spans implements Observer {
     if (flushing) await within(systemClock, FLUSH_TIMEOUT, flushing.catch(ignore));
   }
 
-  /** Only the error's text, as a log would have it. Its other fields often hold a request with its credentials. */
+  /** Only the error's text, masked, and with no URL's path: a span often goes to a third party, and a webhook's path is its key. */
   private markFailed(span: Span, error: unknown): void {
-    const message = messageOf(error, (text) => this.settings.mask(text));
+    const message = messageOf(error, (text) => this.settings.mask(text)).replace(
+      /(https?:\/\/[^/\s]+)\S*/gi,
+      '$1',
+    );
     span.setAttribute('error.type', codeOf(error) ?? 'ERROR');
     span.setStatus({ code: SpanStatusCode.ERROR, message });
   }
@@ -174,6 +178,12 @@ function carrying(headers: Headers, span: Span): Headers {
     ...omitHeaders(headers, TRACE_HEADERS),
     ...headersOfTrace({ ...own, state: own.traceState?.serialize() }),
   };
+}
+
+/** A route that has taken its trace off, or has named another, is obeyed. */
+function renewed(headers: Headers, span: Span): Headers {
+  const own = span.spanContext();
+  return traceIn(headers)?.traceId === own.traceId ? { ...headers, ...headersOfTrace(own) } : headers;
 }
 
 const linksTo = (parts: readonly Headers[]) =>

@@ -14,6 +14,7 @@ export interface Setup {
   readonly tls?: Certificates;
   /** Every primary has a replica, which takes over after this many milliseconds. */
   readonly failover?: number;
+  readonly shards?: number;
 }
 
 type Server = Awaited<ReturnType<typeof startRedisServer>>;
@@ -34,10 +35,10 @@ function disposeOf(members: Member[]) {
   };
 }
 
-/** Three primaries. Its URL names only the first. */
-export async function startRedisCluster({ tls, failover }: Setup = {}) {
+/** Its URL names only the first primary. */
+export async function startRedisCluster({ tls, failover, shards = 3 }: Setup = {}) {
   const members: (Member & { bus: number; id: string })[] = [];
-  while (members.length < (failover ? 6 : 3)) {
+  while (members.length < (failover ? 2 : 1) * shards) {
     const [bus = 0] = await freePorts(1);
     const settings = ['--cluster-enabled', 'yes', '--cluster-port', `${bus}`];
     settings.push('--cluster-config-file', 'nodes.conf', '--cluster-replica-validity-factor', '0');
@@ -46,8 +47,11 @@ export async function startRedisCluster({ tls, failover }: Setup = {}) {
     const member = withAdmin(await startRedis([...MEMBER, ...settings], tls));
     members.push({ ...member, bus, id: await member.admin.cluster('MYID') });
   }
-  const [primaries, replicas] = [members.slice(0, 3), members.slice(3)];
-  const slotsOf = (at: number) => [Math.floor((at * 16_384) / 3), Math.floor(((at + 1) * 16_384) / 3) - 1];
+  const [primaries, replicas] = [members.slice(0, shards), members.slice(shards)];
+  const slotsOf = (at: number) => [
+    Math.floor((at * 16_384) / shards),
+    Math.floor(((at + 1) * 16_384) / shards) - 1,
+  ];
   for (const [at, { admin }] of primaries.entries()) {
     await admin.cluster('SET-CONFIG-EPOCH', at + 1);
     await admin.call('CLUSTER', 'ADDSLOTSRANGE', ...slotsOf(at));

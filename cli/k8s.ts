@@ -71,7 +71,7 @@ async function k8s(_: unknown, command: Command): Promise<void> {
     ['kustomization.yaml', NOTICE + toYaml(kustomization)],
   ] as const)
     await keepCurrent(join(flags.out, name), content, flags.check);
-  await print(`${flags.out} is up to date`);
+  await print(flags.check ? `${flags.out} is up to date` : `Wrote the manifests to ${flags.out}`);
 }
 
 async function monitoringObjects(): Promise<object[]> {

@@ -9,9 +9,8 @@ FROM node:24-slim
 ENV NODE_ENV=production
 WORKDIR /app
 COPY --from=build /app/node_modules node_modules
-COPY package.json ./
-COPY topology topology
-COPY workers workers
+# All but what .dockerignore lists.
+COPY . .
 # By number, so that Kubernetes can see that it is not root.
 USER 1000:1000
 # No shell and no npm in between: the worker itself gets SIGTERM, and drains.

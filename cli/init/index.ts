@@ -1,3 +1,4 @@
+import { lstatSync } from 'node:fs';
 import { mkdir, readdir, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
 import type { Command } from 'commander';
@@ -20,7 +21,8 @@ export function initCommand(program: Command): void {
     .action(init);
 }
 
-async function init(given: string, { install }: { install: boolean }): Promise<void> {
+async function init(given: string, { install }: { install: boolean }, command: Command): Promise<void> {
+  if (given === '') command.error("error: the folder's name is empty. For the current one, give a dot");
   const folder = resolve(given);
   await requireEmpty(folder);
   const [name, own] = [projectName(basename(folder)), ownManifest()];
@@ -39,7 +41,7 @@ async function init(given: string, { install }: { install: boolean }): Promise<v
     await npm('install', folder).catch((cause: unknown) => {
       throw new DroverError(
         'DROVER_NPM_FAILED',
-        `${messageOf(cause)}. The project is written: run that again there`,
+        `${messageOf(cause)}. The project is written: run that again in ${folder}`,
         { cause },
       );
     });
@@ -50,8 +52,9 @@ async function init(given: string, { install }: { install: boolean }): Promise<v
 
 async function requireEmpty(folder: string): Promise<void> {
   const names = await readdir(folder).catch((error: unknown) => {
-    if (codeOf(error) === 'ENOENT') return [];
-    throw codeOf(error) === 'ENOTDIR' ? new ConfigError(`${folder} is not a folder`) : error;
+    const code = codeOf(error) ?? '';
+    if (code === 'ENOENT' && !lstatSync(folder, { throwIfNoEntry: false })) return [];
+    throw ['ENOENT', 'ENOTDIR'].includes(code) ? new ConfigError(`${folder} is not a folder`) : error;
   });
   const taken = names.find((name) => !HARMLESS.has(name));
   if (taken !== undefined)

@@ -11,14 +11,14 @@ import { type Manifest, packageFile } from '../support/package.ts';
 export async function npm(command: 'install' | 'pack', folder: string): Promise<void> {
   // Under `npm run` or npx, this would send it to the project that started this process.
   const env = { ...process.env, npm_config_local_prefix: undefined };
-  const child = spawn(`npm ${command} --no-audit --no-fund --loglevel=error`, {
+  const child = spawn(`npm ${command} --include=dev --no-audit --no-fund --loglevel=error`, {
     cwd: folder,
     env,
     shell: true,
     stdio: ['ignore', command === 'pack' ? 'ignore' : process.stderr, process.stderr],
   });
   const [code] = (await once(child, 'close')) as [number | null];
-  if (code !== 0) throw new DroverError('DROVER_NPM_FAILED', `'npm ${command}' failed in ${folder}`);
+  if (code !== 0) throw new DroverError('DROVER_NPM_FAILED', `'npm ${command}' failed, as it says above`);
 }
 
 /** This very Drover, as npm packs it. It is packed from a copy with no scripts, since only a clone can build. */

@@ -18,6 +18,7 @@ const SETTLE = 100;
 
 /** Not data of any kind, or a fleet that writes files would restart itself for ever. */
 const SOURCE = /(?<!\.(test|spec))\.([cm]?[jt]sx?|proto|wsdl|xsd|liquid)$/;
+const SKIPPED_FOLDER = /^(\..*|node_modules|tests?|__tests__)$/;
 const SETTINGS = /^(\.env(\.[\w-]+)*|settings.*\.(env|properties|ya?ml))$/;
 
 export const leavesFleetToChild = (args: readonly string[]): boolean =>
@@ -77,16 +78,21 @@ async function watchSources({ fleetFile, paths, log }: Watching, changed: (path:
     (dirname(path) === fleetFolder && SETTINGS.test(basename(path))) ||
     named.some((root) => inside(root, path));
 
+  const isSkipped = (folder: string): boolean =>
+    SKIPPED_FOLDER.test(basename(folder)) && !roots.includes(folder);
+
   const { watch } = await import('chokidar');
   const watcher = watch(roots, {
     ignoreInitial: true,
     ignorePermissionErrors: true,
+    // A link may lead to a folder.
     ignored: (path, stats) =>
-      stats?.isDirectory()
-        ? /^(node_modules$|\.)/.test(basename(path)) && !roots.includes(resolve(path))
-        : stats !== undefined && !counts(resolve(path)),
+      stats?.isFile() ? !counts(path) : stats !== undefined && isSkipped(path) && !counts(path),
   });
-  for (const event of ['add', 'change', 'unlink'] as const) watcher.on(event, changed);
+  for (const event of ['add', 'change', 'unlink'] as const)
+    watcher.on(event, (path) => {
+      if (counts(path)) changed(path);
+    });
   watcher.on('error', (error) => log.warn(`Cannot watch a file: ${messageOf(error)}`));
   await new Promise<void>((ready) => watcher.once('ready', ready));
   return watcher;

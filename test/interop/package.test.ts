@@ -95,7 +95,9 @@ it.each([
 
     // Apart, so that it finds none of this folder's packages.
     const project = join(tempFolder(), 'My Shop');
-    expect(await run(home, [...entrypoint, 'init', project])).toContain("Made the fleet 'my-shop'");
+    expect(await run(home, [...entrypoint, 'init', project], { NODE_ENV: 'production' })).toContain(
+      "Made the fleet 'my-shop'",
+    );
     expect(await run(project, ['npm', 'test'])).toMatch(/pass 2\b/);
     await run(project, ['npm', 'run', 'check']);
     const [port = 0] = await freePorts(1);

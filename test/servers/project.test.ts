@@ -1,4 +1,4 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { folderWith } from '../../examples/helpers.ts';
@@ -27,10 +27,13 @@ describe('drover init', () => {
       code: 1,
       stderr: expect.stringContaining('is not empty: it has notes.txt'),
     });
-    expect(await drover(['init', 'file'], { cwd })).toMatchObject({
-      code: 1,
-      stderr: expect.stringContaining('is not a folder'),
-    });
+    symlinkSync('nowhere', join(cwd, 'link'));
+    for (const name of ['file', 'link'])
+      expect(await drover(['init', name], { cwd })).toMatchObject({
+        code: 1,
+        stderr: expect.stringContaining('is not a folder'),
+      });
+    expect((await drover(['init', ''], { cwd: join(cwd, 'new') })).code).toBe(2);
     expect(readdirSync(join(cwd, 'used'))).toEqual(['notes.txt']);
 
     expect(await drover(['init', '.', '--no-install'], { cwd: join(cwd, 'new') })).toMatchObject({
@@ -80,6 +83,7 @@ describe('drover up --watch', () => {
       'out/new.json',
       'topology/sample.csv',
       'workers/say.test.ts',
+      'workers/test/help.ts',
       'node_modules/a/index.js',
       '.cache/a.js',
     ])
@@ -94,6 +98,18 @@ describe('drover up --watch', () => {
       0,
       ['workers/say.ts', 'topology/.env', 'data/rates.json'],
     ]);
+  });
+
+  it('follows a link to a folder of code', async () => {
+    const elsewhere = folderWith({ 'shared.ts': '' });
+    const { cwd, up, changes } = watched({});
+    await up.logged('Ready');
+    symlinkSync(elsewhere, join(cwd, 'workers/common'));
+    await until(() => up.workers.length > 1);
+    const before = changes().length;
+    writeFileSync(join(elsewhere, 'shared.ts'), '1');
+    await until(() => changes().length > before);
+    expect(changes().at(-1)).toBe('workers/common/shared.ts');
   });
 
   it('waits for a broken fleet to be mended, and drains real replicas before it starts others', async () => {

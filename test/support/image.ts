@@ -27,6 +27,8 @@ export async function buildImage(folder: string, context = ROOT, dockerfile = 'd
           cpSync(from, join(image.app, to.endsWith('/') ? source : to), {
             recursive: true,
             verbatimSymlinks: true,
+            // Every .dockerignore here lists it.
+            filter: (path) => path !== join(context, 'node_modules'),
           });
         }
       },

@@ -14,6 +14,7 @@ import type { Worker } from '../worker.ts';
 const PATIENCE = 2000;
 /** On ActiveMQ Classic a count is a browse, so one that was slow serves for this many times as long as it took. */
 const REST = 50;
+const SLOW = 100;
 const LONGEST_REST = 120_000;
 
 interface WatchedQueue {
@@ -76,7 +77,7 @@ export class Backlog {
       const fresh = { result: take().catch(ignore), until: Infinity };
       void fresh.result.then((figure) => {
         const took = performance.now() - began;
-        fresh.until = began + (figure === undefined ? 0 : Math.min(REST * took, LONGEST_REST));
+        fresh.until = began + (figure === undefined || took < SLOW ? 0 : Math.min(REST * took, LONGEST_REST));
       });
       return fresh;
     });

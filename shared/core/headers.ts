@@ -28,6 +28,7 @@ export const HEADER = {
   crashes: 'drover_crashes',
   deadline: 'drover_deadline',
   expires: 'drover_expires',
+  queuedAt: 'drover_queued_at',
   key: 'drover_key',
   reply: 'drover_reply',
   // On a dead letter; `error` also on a failed reply.

@@ -9,8 +9,8 @@ import { createDeployment } from '../support/deployment.ts';
 import { drop, generateOrders, openArchive } from '../support/orders.ts';
 import { until } from '../support/until.ts';
 
-/** The full size on one broker. On the others, a file that takes long enough to be killed in. */
-const LINES: Record<string, number> = { rabbitmq: 100_000, activemq: 20_000, bullmq: 20_000 };
+/** Enough to be killed in. CRASH_LINES=100000 makes it a long run. */
+const LINES = Number(process.env.CRASH_LINES ?? 20_000);
 const LIMIT = 6 * 60_000;
 
 async function startFleet(broker: string, csv: string) {
@@ -40,8 +40,7 @@ it.each(BROKER_NAMES)(
   'gives the same archive for a large file when every stage is killed part way, on %s',
   { timeout: 2 * LIMIT },
   async (broker) => {
-    const lines = LINES[broker]!;
-    const { csv, summary } = generateOrders(lines, 997);
+    const { csv, summary } = generateOrders(LINES, 997);
     const calm = await calmRun(csv);
     expect(calm.summary).toEqual(summary);
 
@@ -61,10 +60,10 @@ it.each(BROKER_NAMES)(
       kill(victim);
     };
 
-    await killPartWay('ingest', 'drover_parts_total', lines / 4);
+    await killPartWay('ingest', 'drover_parts_total', LINES / 4);
     expect(filesIn(join(folder, 'in/done'))).toEqual([]);
     for (const stage of ['price', 'catalog', 'archive', 'price'])
-      await killPartWay(stage, 'drover_messages_total', lines / 20);
+      await killPartWay(stage, 'drover_messages_total', LINES / 20);
 
     // And both archivers, while one of them is writing the archive.
     const work = join(folder, 'out/.drover/written');

@@ -216,6 +216,8 @@ describe('Sentinel', () => {
   it('is followed when it deposes a primary that is still up, though the first Sentinel is down', async () => {
     const servers = await own(startRedisSentinels, { failover: 60_000 });
     await servers.sentinels[0]!.kill();
+    // Or it would take writes, and lose them, until each client has heard.
+    await servers.primaries[0]!.admin.config('SET', 'min-replicas-to-write', 1);
     const { logs, finish } = await halfAGroup(servers);
     await servers.sentinels[1]!.admin.call('SENTINEL', 'FAILOVER', 'main');
     await until(() => logs.some(({ msg }) => msg.startsWith('Connected again')));

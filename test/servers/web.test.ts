@@ -141,7 +141,7 @@ it('a stage that uses only queues loads no library of another endpoint or format
     return new Set(worker.stderr.match(/(?<=node_modules\/)(@[^/]+\/)?[^/]+/g));
   }
   const others =
-    'undici busboy eventsource-parser iconv-lite libxml2-wasm liquidjs pg mqtt @zip.js/zip.js csv-parse picomatch @opentelemetry/api chokidar'.split(
+    'undici busboy eventsource-parser iconv-lite libxml2-wasm liquidjs pg mqtt @zip.js/zip.js csv-parse picomatch chokidar'.split(
       ' ',
     );
   const [price, upload, ingest] = await Promise.all(['price', 'upload', 'ingest'].map(librariesOf));

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { unescape } from 'node:querystring';
 import { tooLarge } from '../../core/errors.ts';
-import { ESCAPE_PREFIX, isHeaderValue } from '../../core/headers.ts';
+import { ESCAPE_PREFIX, HEADER, isHeaderValue } from '../../core/headers.ts';
 import type { Headers, HeaderValue } from '../../core/message.ts';
 import { pack, tryUnpack } from '../../core/packing.ts';
 import { asBuffer } from '../../core/values.ts';
@@ -18,7 +18,7 @@ const ESCAPED = 'drover_escaped';
 
 /** STOMP's and the brokers' own. They are taken off on receipt. */
 const BROKER_NOTES =
-  /^(ack|amq-msg-type|browser|content-(length|type)|correlation-id|(original-)?destination|(destination|subscription)-type|expires|message-id|persistent|priority|receipt|redelivered|reply-to|scheduledJobId|subscription|timestamp|transaction|transformation(-error)?|(_{0,2}AMQ|__HDR)_.*|JMS(CorrelationID|MessageID|ReplyTo|XDeliveryCount))$/s;
+  /^(ack|amq-msg-type|browser|content-(length|type)|correlation-id|drover_queued_at|(original-)?destination|(destination|subscription)-type|expires|message-id|persistent|priority|receipt|redelivered|reply-to|scheduledJobId|subscription|timestamp|transaction|transformation(-error)?|(_{0,2}AMQ|__HDR)_.*|JMS(CorrelationID|MessageID|ReplyTo|XDeliveryCount))$/s;
 /** A broker would act on these, or they do not survive being read. */
 const UNSAFE_NAME =
   /^(JMS|_HQ|activemq\.|drover_user_|\s|$)|^(hasOwnProperty|__proto__)$|[\p{Cc}\p{Cs},]|\s$/u;
@@ -93,9 +93,9 @@ export function fromStomp({ headers: given, body }: Frame): WireMessage {
   };
 }
 
-/** Classic stamps a delayed message afresh when it is due, and Artemis notes when that is. A JMS sender may turn the stamp off. */
+/** A delayed message keeps the `timestamp` of its sending. A JMS sender may turn that off. */
 export const queuedAtOf = ({ headers }: Frame): number | undefined =>
-  Number(headers._AMQ_SCHED_DELIVERY ?? headers.timestamp) || undefined;
+  Number(headers[HEADER.queuedAt] ?? headers._AMQ_SCHED_DELIVERY ?? headers.timestamp) || undefined;
 
 /** Artemis keeps a JMS client's id apart. Its own is `CONSUMER,NUMBER`, of which only the number lasts. */
 function brokerIdOf(headers: Frame['headers']): string | undefined {

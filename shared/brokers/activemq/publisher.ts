@@ -1,4 +1,5 @@
 import { ignore, messageOf, tooLarge, Unavailable } from '../../core/errors.ts';
+import { HEADER } from '../../core/headers.ts';
 import { EMPTY } from '../../core/message.ts';
 import { Link, type LinkOptions } from '../../core/link.ts';
 import type { Destination, QueueSpec, SendOptions, WireMessage } from '../broker.ts';
@@ -69,6 +70,7 @@ export class Publisher {
           persistent: true,
           expires: expiresIn && Date.now() + expiresIn,
           AMQ_SCHEDULED_DELAY: scheduled,
+          [HEADER.queuedAt]: scheduled && Date.now() + scheduled,
         },
         traits,
       );

@@ -3,7 +3,6 @@ import { ESCAPE_PREFIX, HEADER } from '../../core/headers.ts';
 import { EMPTY, type Headers, type HeaderValue } from '../../core/message.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
-import { QUEUED_AT } from './stamps.ts';
 
 /** RabbitMQ's direct reply-to: no queue, and tied to the channel that sent the request. */
 export const DIRECT_REPLY_TO = 'amq.rabbitmq.reply-to';
@@ -16,7 +15,7 @@ const INSTRUCTIONS = /^(CC|BCC|x-delay|x-deduplication-header|x-stream-filter-va
 
 const needsEscape = (name: string): boolean => BROKER_NOTES.test(name) || INSTRUCTIONS.test(name);
 const mayBeSpecial = (name: string): boolean =>
-  name[0] === 'x' || name === 'CC' || name === 'BCC' || name === QUEUED_AT;
+  name[0] === 'x' || name === 'CC' || name === 'BCC' || name === HEADER.queuedAt;
 
 export function fromAmqp({ content, fields, properties }: AmqpMessage): WireMessage {
   return {

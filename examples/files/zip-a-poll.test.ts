@@ -13,7 +13,11 @@ const pack = route('pack')
 const unpack = route('unpack')
   .from<Uint8Array>('queue:archives')
   .unmarshal(zip({ password: ({ headers }) => headers.password }))
-  .map(({ body }) => Promise.all(body.map(async (entry) => [entry.name, await entry.text()])));
+  .map(async ({ body }) => {
+    const texts: [string, string][] = [];
+    for (const entry of body) texts.push([entry.name, await entry.text()]);
+    return texts;
+  });
 
 const FILES = { 'a.csv': 'a\n1\n', 'b.csv': 'b\n2\n', 'notes.txt': 'not this one' };
 
@@ -30,7 +34,7 @@ test('all the CSV files of one poll become one encrypted archive', async () => {
     ['a.csv', 'a\n1\n'],
     ['b.csv', 'b\n2\n'],
   ]);
-  await expect(open('guess')).rejects.toThrow(/The zip entry "[ab].csv" has another password/);
+  await expect(open('guess')).rejects.toThrow('The zip entry "a.csv" has another password');
 });
 
 test('the files are kept when the archive cannot be written', async () => {

@@ -4,8 +4,7 @@ import { type Command, Option } from 'commander';
 import { ConfigError, DroverError, ignore } from '../shared/core/errors.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
 import { impliedBroker } from '../shared/fleet/servers.ts';
-import { monitoringOf } from '../shared/operations/kubernetes/monitoring.ts';
-import { REDIS_KINDS, type RedisKind } from '../shared/operations/kubernetes/scalers.ts';
+import type { RedisKind } from '../shared/operations/kubernetes/scalers.ts';
 import { DEFAULT_FLEET_FILE, type GlobalFlags } from './support/flags.ts';
 import { print } from './support/output.ts';
 import { packageFile } from './support/package.ts';
@@ -40,7 +39,7 @@ export function k8sCommand(program: Command): void {
     .option('--activemq-name <name>', "ActiveMQ's brokerName, for KEDA", 'localhost')
     .addOption(
       new Option('--redis <kind>', "what BullMQ's queues are in, for KEDA")
-        .choices(REDIS_KINDS)
+        .choices(['single', 'cluster', 'sentinel'] satisfies RedisKind[])
         .default('single'),
     )
     .action(k8s);
@@ -77,6 +76,7 @@ async function k8s(_: unknown, command: Command): Promise<void> {
 async function monitoringObjects(): Promise<object[]> {
   const read = (name: string) => readFile(packageFile(`deploy/monitoring/${name}`), 'utf8');
   const { parse } = await import('yaml');
+  const { monitoringOf } = await import('../shared/operations/kubernetes/monitoring.ts');
   return monitoringOf(parse(await read('alerts.yml')), await read('dashboard.json'));
 }
 

@@ -2,11 +2,12 @@
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync } from 'node:fs';
-import { basename, dirname, relative, resolve, sep } from 'node:path';
+import { basename, dirname, relative, resolve } from 'node:path';
 import { setTimeout as pause } from 'node:timers/promises';
 import type { Logger } from '../../shared/core/context.ts';
 import { ConfigError, messageOf } from '../../shared/core/errors.ts';
 import { deferred } from '../../shared/core/maybe-async.ts';
+import { isSettingsFile } from '../../shared/fleet/settings-files.ts';
 import { WRONG_USAGE } from './flags.ts';
 import { packageFile } from './package.ts';
 import { stopChild } from './replica.ts';
@@ -19,7 +20,6 @@ const SETTLE = 100;
 /** Not data of any kind, or a fleet that writes files would restart itself for ever. */
 const SOURCE = /(?<!\.(test|spec))\.([cm]?[jt]sx?|proto|wsdl|xsd|liquid)$/;
 const SKIPPED_FOLDER = /^(\..*|node_modules|tests?|__tests__)$/;
-const SETTINGS = /^(\.env(\.[\w-]+)*|settings.*\.(env|properties|ya?ml))$/;
 
 export const leavesFleetToChild = (args: readonly string[]): boolean =>
   !process.env[WATCHED] && args.some((word) => /^--watch(-path(=.*)?)?$/s.test(word));
@@ -68,20 +68,20 @@ const startChild = (): ChildProcess =>
   });
 
 async function watchSources({ fleetFile, paths, log }: Watching, changed: (path: string) => void) {
+  const { watch } = await import('chokidar');
+  const { isInside } = await import('../../shared/endpoints/file/disk.ts');
   const absent = paths.find((path) => !existsSync(path));
   if (absent !== undefined) throw new ConfigError(`There is nothing to watch at ${resolve(absent)}`);
   const [fleetFolder, named] = [dirname(resolve(fleetFile)), paths.map((path) => resolve(path))];
   const roots = [...new Set([resolve('.'), fleetFolder, ...named])];
-  const inside = (root: string, path: string): boolean => `${path}${sep}`.startsWith(`${root}${sep}`);
   const counts = (path: string): boolean =>
     SOURCE.test(path) ||
-    (dirname(path) === fleetFolder && SETTINGS.test(basename(path))) ||
-    named.some((root) => inside(root, path));
+    (dirname(path) === fleetFolder && isSettingsFile(basename(path))) ||
+    named.some((root) => isInside(path, root));
 
   const isSkipped = (folder: string): boolean =>
     SKIPPED_FOLDER.test(basename(folder)) && !roots.includes(folder);
 
-  const { watch } = await import('chokidar');
   const watcher = watch(roots, {
     ignoreInitial: true,
     ignorePermissionErrors: true,

@@ -18,7 +18,7 @@ export interface ConnectionOptions extends Omit<LinkOptions, 'url'> {
 /** One process's connections, shared by its stages. Each is made when it is first asked for. */
 export class Connections {
   /** Those made so far: `broker` for the fleet's, another broker by its name, and `store`. */
-  readonly open = new Map<string, Broker | StateStore>();
+  private readonly open = new Map<string, Broker | StateStore>();
   private readonly connecting = new Set<string>();
   private readonly brokers = new Map<string, Promise<Broker>>();
   private readonly requesters = new Map<Broker, Requester>();
@@ -28,10 +28,11 @@ export class Connections {
 
   /** With no name, the fleet's. */
   readonly broker = (name?: BrokerName): Promise<Broker> => {
-    const { servers } = this.options;
-    const other = name === servers.kind ? undefined : name;
-    const role = other ?? 'broker';
-    return entryOf(this.brokers, role, () => this.track(role, servers.connectBroker(this.options, other)));
+    const role = this.roleOf(name);
+    const other = role === 'broker' ? undefined : role;
+    return entryOf(this.brokers, role, () =>
+      this.track(role, this.options.servers.connectBroker(this.options, other)),
+    );
   };
 
   readonly store = once(() => {
@@ -47,8 +48,7 @@ export class Connections {
 
   /** Undefined unless this process has that connection, and it is up. */
   liveBroker(name?: BrokerName): Broker | undefined {
-    return this.live(name === this.options.servers.kind ? 'broker' : (name ?? 'broker')) as
-      Broker | undefined;
+    return this.live(this.roleOf(name)) as Broker | undefined;
   }
 
   liveStore(): StateStore | undefined {
@@ -91,6 +91,10 @@ export class Connections {
   async close(): Promise<void> {
     this.closed = true;
     await Promise.all([...this.open.values()].map((connection) => connection.close()));
+  }
+
+  private roleOf(name: BrokerName | undefined): BrokerName | 'broker' {
+    return name === undefined || name === this.options.servers.kind ? 'broker' : name;
   }
 
   private live(role: string): Broker | StateStore | undefined {

@@ -18,6 +18,12 @@ const FILES: [name: string, parse: Parse][] = [
   ['settings*.yml', parseYaml],
 ];
 
+/** A base file, or any profile's. */
+export const isSettingsFile = (name: string): boolean =>
+  FILES.some(([each]) =>
+    new RegExp(`^${each.replaceAll('.', '\\.').replace('*', '(\\.[\\w.-]+)?')}$`).test(name),
+  );
+
 export interface SettingsPlaces extends Pick<SettingsSources, 'overrides' | 'env' | 'howToSet'> {
   /** Where the settings files are. With none, no file is read. */
   readonly folder?: string | undefined;

@@ -6,8 +6,7 @@ import { suspectQueueOf } from '../../endpoints/queue/names.ts';
 import type { Names } from './names.ts';
 import type { StagePlan } from './stage-plan.ts';
 
-export const REDIS_KINDS = ['single', 'cluster', 'sentinel'] as const;
-export type RedisKind = (typeof REDIS_KINDS)[number];
+export type RedisKind = 'single' | 'cluster' | 'sentinel';
 
 export interface ScalerSetup {
   readonly names: Names;

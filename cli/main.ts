@@ -1,5 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { ConfigErrors, DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts';
+import { loadLimits } from '../shared/core/limits.ts';
 import { printable } from '../shared/core/values.ts';
 import { browseCommand } from './browse.ts';
 import { coverageCommand } from './coverage.ts';
@@ -58,6 +59,7 @@ for (const add of [
 process.stdout.on('error', ignore);
 
 try {
+  loadLimits();
   await offerSettings(process.argv.slice(2));
   await program.parseAsync();
 } catch (error) {

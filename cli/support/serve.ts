@@ -5,6 +5,7 @@ import { findSpans } from '../../shared/worker/tracing/index.ts';
 import { Worker } from '../../shared/worker/worker.ts';
 import type { WorkerFlags } from './flags.ts';
 import type { Project } from './project.ts';
+import { watchEventLoop } from './watchdog.ts';
 
 interface Serving {
   readonly stages: readonly RouteDefinition[];
@@ -37,7 +38,10 @@ export async function serve(project: Project, flags: WorkerFlags, serving: Servi
     isReady: () => worker.ready,
   });
   const names = stages.map(({ name }) => name);
-  const own = log.child(names.length === 1 ? { stage: names[0] } : { stages: names });
+  const who = names.length === 1 ? { stage: names[0] } : { stages: names };
+  const own = log.child(who);
+  // In memory, nothing would outlive the process.
+  if (servers.kind !== 'memory') watchEventLoop(who);
   try {
     if (await Promise.race([worker.start().then(() => true), stop])) {
       own.info({ broker: servers.kind, admin: admin.url }, 'Ready');

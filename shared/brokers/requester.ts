@@ -3,6 +3,7 @@ import { formatDuration } from '../core/duration.ts';
 import { Timeout, Unavailable } from '../core/errors.ts';
 import { HEADER } from '../core/headers.ts';
 import { freshId } from '../core/ids.ts';
+import { limits, tooManyRequests } from '../core/limits.ts';
 import type { Broker, Destination, WireMessage } from './broker.ts';
 
 /** The broker drops a request only well after its deadline, so a responder that is up gets to count it. */
@@ -45,6 +46,7 @@ export class Requester {
 
   /** Every call has its own correlation id, so the reply to an earlier attempt is never taken for this one's. */
   request(queue: Destination, message: WireMessage, timeout: number): Promise<WireMessage> {
+    if (this.pending >= limits.pendingRequests) return Promise.reject(tooManyRequests());
     const correlationId = `${this.prefix}-${(this.sent++).toString(36)}`;
     const headers = { ...message.headers, [HEADER.deadline]: this.clock.now() + timeout };
     return new Promise((resolve, reject) => {

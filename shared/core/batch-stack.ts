@@ -1,4 +1,5 @@
 import { invalid } from './errors.ts';
+import { MOST_PARTS } from './limits.ts';
 
 /** Which part of which batch a message is. */
 export interface Membership {
@@ -15,9 +16,6 @@ export interface Membership {
 export type BatchStack = readonly Membership[];
 
 export const NO_BATCHES: BatchStack = Object.freeze([]);
-
-/** The store keeps a byte per index, so an index from the wire must have a bound. */
-export const MOST_PARTS = 50_000_000;
 
 const ENTRY = /^([\w.-]+):([0-9a-f]{32}):(\d{1,8})(?::([0-9a-f]{32}))?$/;
 

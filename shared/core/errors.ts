@@ -77,17 +77,24 @@ export class ConfigErrors extends ConfigError {
   }
 }
 
-const LONGEST_MESSAGE = 1000;
+export const LONGEST_MESSAGE = 1000;
 
-/** Takes the user name and password out of every URL in the text. */
+/** Not a placeholder, which only names a secret. */
+const SECRET_PARAMETER =
+  /([?&][\w.-]{0,40}(?:password|passwd|secret|token|api[_-]?key|signature)=)(?!\{\{)[^\s&#"'\\]+/gi;
+
+/** Ends a text that has been cut short. */
+export const CUT = '...';
+
+/** Takes the user name and password out of every URL in the text, and hides a secret in its query. */
 export function redact(text: string): string {
-  return text.replace(/(?<=[a-z0-9]:\/\/)[^\s/"]*@/gi, '');
+  return text.replace(/(?<=[a-z0-9]:\/\/)[^\s/"]*@/gi, '').replace(SECRET_PARAMETER, '$1***');
 }
 
 /** Anything thrown, as text that is safe for a log, a header or a terminal: short, with no credentials. */
 export function messageOf(error: unknown, mask = (text: string) => text): string {
   const text = mask(redact(describe(error)));
-  return text.length > LONGEST_MESSAGE ? `${text.slice(0, LONGEST_MESSAGE)}...` : text;
+  return text.length > LONGEST_MESSAGE ? text.slice(0, LONGEST_MESSAGE) + CUT : text;
 }
 
 function describe(error: unknown): string {

@@ -1,3 +1,4 @@
+import { DEEPEST, headersTooLarge, limits, tooDeep, tooManyHeaders } from './limits.ts';
 import type { Headers, HeaderValue } from './message.ts';
 import { isPlainObject } from './values.ts';
 
@@ -22,6 +23,7 @@ export const HEADER = {
   mqttPattern: 'drover_mqtt_pattern',
   mqttContentType: 'drover_mqtt_content_type',
   // For one hop.
+  version: 'drover_version',
   httpRequest: 'drover_http_request',
   batch: 'drover_batch',
   attempt: 'drover_attempt',
@@ -50,11 +52,32 @@ export function omitHeaders(headers: Headers, names: ReadonlySet<string>): Heade
   return headers;
 }
 
-export function isHeaderValue(value: unknown): value is HeaderValue {
+/** False also for one that is circular, or deeper than any limit allows. */
+export function isHeaderValue(value: unknown, depth = 0): value is HeaderValue {
   if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean') return true;
   if (value === null || value instanceof Uint8Array) return true;
-  if (Array.isArray(value)) return value.every(isHeaderValue);
-  return isPlainObject(value) && Object.values(value).every(isHeaderValue);
+  if (depth > DEEPEST || !(Array.isArray(value) || isPlainObject(value))) return false;
+  return Object.values(value).every((item) => isHeaderValue(item, depth + 1));
+}
+
+/** Throws `Reject` if they are past a limit. */
+export function checkHeaders(headers: Headers, uncounted: ReadonlySet<string>): void {
+  let [count, size] = [0, 0];
+  for (const name in headers) {
+    if (uncounted.has(name)) continue;
+    count++;
+    size += name.length + sizeOf(headers[name] as HeaderValue, 1);
+  }
+  if (count > limits.headers) throw tooManyHeaders();
+  if (size > limits.headerSize) throw headersTooLarge();
+}
+
+function sizeOf(value: HeaderValue, depth: number): number {
+  if (typeof value === 'string' || value instanceof Uint8Array) return value.length;
+  if (typeof value !== 'object' || value === null) return 1;
+  if (depth > limits.nesting) throw tooDeep('A header is');
+  const names = Array.isArray(value) ? 0 : Object.keys(value).join('').length;
+  return Object.values(value).reduce<number>((sum, item) => sum + sizeOf(item, depth + 1), 1 + names);
 }
 
 /** By name, since a broker may change their order. */

@@ -1,18 +1,21 @@
 import { invalid } from './errors.ts';
+import { DEEPEST } from './limits.ts';
 import { isPending } from './maybe-async.ts';
 import { asBuffer, isPlainObject, isSequence, kindOf } from './values.ts';
 
 // How a value waits in Redis, on a retry queue or in a header that holds only text: JSON, with `{ "$drover": [type, value] }` for what JSON lacks.
 // This is a stored format. Types may be added; none may change.
 const TAG = '$drover';
-const DEEPEST = 200;
+/** Room for a record's own levels and tags, around the deepest value that a process may take. */
+const DEEPEST_STORED = 2 * DEEPEST;
 
 const REVIVERS: Record<string, (value: never) => unknown> = {
   undefined: () => undefined,
   bigint: (digits: string) => BigInt(digits),
   number: (text: string) => Number(text),
   date: (time: number) => new Date(time),
-  bytes: (base64: string) => Buffer.from(base64, 'base64'),
+  // From an object, Buffer.from would make as many bytes as its `length` says.
+  bytes: (base64: unknown) => Buffer.from(String(base64), 'base64'),
   map: (entries: [unknown, unknown][]) => new Map(entries),
   set: (items: unknown[]) => new Set(items),
   object: (entries: [string, unknown][]) => Object.fromEntries(entries),
@@ -26,8 +29,8 @@ function prepare(value: unknown, depth: number): unknown {
   if (typeof value === 'number') return Number.isFinite(value) ? value : tagged('number', String(value));
   if (typeof value === 'bigint') return tagged('bigint', value.toString());
   if (value === undefined) return tagged('undefined');
-  if (depth > DEEPEST)
-    throw invalid(`The body cannot be stored: it is circular, or nested over ${DEEPEST} deep`);
+  if (depth > DEEPEST_STORED)
+    throw invalid(`The body cannot be stored: it is circular, or nested over ${DEEPEST_STORED} deep`);
 
   const inner = (item: unknown): unknown => prepare(item, depth + 1);
   if (Array.isArray(value)) return Array.from(value, inner);
@@ -60,7 +63,11 @@ function revive(value: unknown): unknown {
   const [type, inner] = Array.isArray(fields[TAG]) ? (fields[TAG] as [string, never]) : [];
   const reviver = type !== undefined && Object.hasOwn(REVIVERS, type) ? REVIVERS[type] : undefined;
   if (!reviver) throw invalid('The body holds a stored value of a type that this version does not know');
-  return reviver(inner as never);
+  try {
+    return reviver(inner as never);
+  } catch (cause) {
+    throw invalid(`The body holds a stored ${type ?? 'value'} that is malformed`, cause);
+  }
 }
 
 /** Text from which `unpack` gives an equal value, bigints, dates, bytes, maps and sets included. */

@@ -1,8 +1,8 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { ConfigError } from './errors.ts';
+import { maskOf } from './mask.ts';
 import { isPending } from './maybe-async.ts';
 import { describeIssues } from './schema.ts';
-import { percentEncoded } from './values.ts';
 
 /** `{{key}}`, `{{key:default}}`, `{{env:NAME}}` or `{{env:NAME:default}}`. */
 export type Placeholder = `${string}{{${string}}}${string}`;
@@ -40,21 +40,8 @@ export interface SettingsSources {
   readonly howToSet?: string | undefined;
 }
 
-const MASK = '***';
-
 const valueIn = (values: Values | undefined, key: string): string | undefined =>
   values && Object.hasOwn(values, key) ? values[key] : undefined;
-
-/** Each character as it is, escaped for JSON, or percent-encoded, since every encoder picks its own. */
-function anySpelling(secret: string): RegExp {
-  const literal = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
-  const ways = Array.from(secret, (character) => {
-    const percent = percentEncoded(character);
-    const spellings = [percent.toLowerCase(), percent, JSON.stringify(character).slice(1, -1), character];
-    return `(?:${[...new Set([...spellings, ...(character === ' ' ? ['+'] : [])])].map(literal).join('|')})`;
-  });
-  return new RegExp(ways.join(''), 'g');
-}
 
 /** A fleet's settings. A flag beats the environment, which beats the profile's files, which beat the base files. */
 export class Settings {
@@ -62,7 +49,7 @@ export class Settings {
   readonly #sources: SettingsSources;
   readonly #checked = new Map<Setting, unknown>();
   readonly #fromFiles = new Map<string, string | undefined>();
-  #secrets: RegExp[] | undefined;
+  #mask: ((text: string) => string) | undefined;
 
   constructor(sources: SettingsSources) {
     this.#sources = sources;
@@ -121,11 +108,9 @@ export class Settings {
 
   /** The text with every secret setting hidden, also where it has been escaped for JSON or a URL. */
   mask(text: string): string {
-    this.#secrets ??= (this.#sources.declared ?? [])
-      .flatMap(({ key, secret }) => (secret && this.readable(key)) || [])
-      .sort((first, second) => second.length - first.length)
-      .map(anySpelling);
-    return this.#secrets.reduce((masked, secret) => masked.replace(secret, MASK), text);
+    const { declared = [] } = this.#sources;
+    this.#mask ??= maskOf(declared.flatMap(({ key, secret }) => (secret && this.readable(key)) || []));
+    return this.#mask(text);
   }
 
   /** Keys that have been given, and differ from a declared one only in case or punctuation. */

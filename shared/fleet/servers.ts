@@ -39,6 +39,11 @@ interface BrokerKind {
   connect(options: LinkOptions, env: Env): Promise<Broker>;
 }
 
+function replicasIn({ REDIS_WAIT_FOR_REPLICAS: text = '' }: Env): number {
+  if (!/^\d*$/.test(text)) throw new ConfigError('REDIS_WAIT_FOR_REPLICAS must be a whole number, such as 1');
+  return Number(text);
+}
+
 // Each is loaded when it is first used.
 const BROKERS: Record<BrokerName, BrokerKind> = {
   rabbitmq: {
@@ -64,7 +69,8 @@ const BROKERS: Record<BrokerName, BrokerKind> = {
         : undefined;
       if (lockDuration !== undefined && lockDuration < 1000)
         throw new ConfigError('BULLMQ_LOCK_DURATION must be a duration of 1s or more, such as 30s');
-      return BullMqBroker.connect({ ...options, prefix: env.BULLMQ_PREFIX || undefined, lockDuration });
+      const prefix = env.BULLMQ_PREFIX || undefined;
+      return BullMqBroker.connect({ ...options, prefix, lockDuration, replicas: replicasIn(env) });
     },
   },
 };
@@ -124,7 +130,7 @@ export function chooseServers({ env, clock, broker, memoryByDefault }: ServerCho
       if (!env.REDIS_URL)
         throw new ConfigError('It has state that all replicas share, which is kept in Redis. Set REDIS_URL');
       const { RedisStore } = await import('../state/redis/redis-store.ts');
-      return RedisStore.connect(namespace, { ...options, url: env.REDIS_URL });
+      return RedisStore.connect(namespace, { ...options, url: env.REDIS_URL, replicas: replicasIn(env) });
     },
   };
 }

@@ -1,12 +1,10 @@
 import { isUtf8 } from 'node:buffer';
-import { invalid, Reject } from '../core/errors.ts';
+import { invalid, type Reject } from '../core/errors.ts';
 import type { Content } from '../core/format.ts';
+import { bodyTooLarge, limits } from '../core/limits.ts';
 import type { MaybePromise } from '../core/maybe-async.ts';
 import { unread } from '../core/streams.ts';
 import { asBuffer, isAsyncIterable, kindOf } from '../core/values.ts';
-
-/** The most that a stream may hold when it has to be in memory at once. */
-export const LARGEST_WHOLE = 128 * 1024 * 1024;
 
 export function toContent(body: unknown): Content {
   if (body instanceof Uint8Array || isAsyncIterable(body)) return body as Content;
@@ -55,11 +53,7 @@ async function collect(content: Content): Promise<Uint8Array> {
   let length = 0;
   for await (const chunk of chunksOf(content)) {
     length += chunk.length;
-    if (length > LARGEST_WHOLE) {
-      throw new Reject(`The body is over ${LARGEST_WHOLE} bytes, too large to hold whole. Split it`, {
-        code: 'DROVER_TOO_LARGE',
-      });
-    }
+    if (length > limits.bodySize) throw bodyTooLarge();
     chunks.push(chunk);
   }
   return Buffer.concat(chunks, length);

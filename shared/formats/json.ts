@@ -2,6 +2,7 @@ import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
 import { ConfigError, invalid, messageOf } from '../core/errors.ts';
 import type { Codec, Content, Format } from '../core/format.ts';
+import { checkDepth } from '../core/json-depth.ts';
 import { andThen } from '../core/maybe-async.ts';
 import { parseOptions } from '../core/options.ts';
 import { checkerOf, isSchema } from '../core/schema.ts';
@@ -31,6 +32,7 @@ function causeAt(text: string, at: number): string {
 
 /** A person has to mend a file, so its error says more. */
 export function parseJson(text: string, isFile = false): unknown {
+  checkDepth(text);
   try {
     return JSON.parse(text);
   } catch (error) {

@@ -69,20 +69,9 @@ function attempt<T>(read: () => T): T | undefined {
   }
 }
 
-/** Nothing deeper can be printed. Brackets inside text count too, which only makes it cautious. */
-const DEEPEST = 1000;
-
-function isTooDeep(json: Uint8Array): boolean {
-  let depth = 0;
-  if (json.length > 2 * DEEPEST)
-    for (const byte of json)
-      if ((depth += Number((byte | 32) === 0x7b) - Number((byte | 32) === 0x7d)) > DEEPEST) return true;
-  return false;
-}
-
 /**
  * The body as it was sent, not as a schema would change it. A whole number that a double cannot hold is the text of its
- * digits. One that is broken is shown as text or bytes.
+ * digits. One that is broken or too deep is shown as text or bytes.
  */
 export async function readable(
   { body, contentType: stated }: WireMessage,
@@ -91,7 +80,6 @@ export async function readable(
   const contentType = stated ?? codec?.contentType ?? '';
   const binary = isBinary(codec) && contentType !== packedCodec.contentType ? codec : undefined;
   try {
-    if (!binary && contentType.includes('json') && isTooDeep(body)) return decodeText(body);
     if (!binary && contentType === jsonCodec.contentType) return parseExactly(decodeText(body), 'text');
     const decoded = await decodeBody(body, binary, contentType);
     if (!(decoded instanceof Uint8Array)) return decoded;

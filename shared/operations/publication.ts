@@ -3,9 +3,9 @@ import type { WireMessage } from '../brokers/broker.ts';
 import { DroverError, messageOf } from '../core/errors.ts';
 import type { MaybePromise } from '../core/maybe-async.ts';
 import { plural } from '../core/values.ts';
-import { LARGEST_WHOLE } from '../formats/content.ts';
 import { linesIn } from '../formats/lines.ts';
 import { decodeSavedStream } from '../formats/saved-text.ts';
+import { limits } from '../core/limits.ts';
 import { CHARSET_ADVICE } from './bodies.ts';
 import type { QueueAccess } from './queues.ts';
 
@@ -31,7 +31,8 @@ export class Publication {
     let [number, fault] = [0, undefined as unknown];
     try {
       const text = decodeSavedStream(this.counted(addAbortSignal(signal, input)), charset, CHARSET_ADVICE);
-      for await (const line of linesIn(text, LARGEST_WHOLE)) {
+      // Room for the largest body in base64.
+      for await (const line of linesIn(text, 2 * limits.bodySize)) {
         number++;
         if (line.trim() !== '') await this.sendLine(line, number);
         if (this.refused) break;

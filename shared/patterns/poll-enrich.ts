@@ -26,13 +26,13 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
   const lender = await tools.lender(source);
 
   function bury(work: Work, error: unknown): Promise<void> {
-    const reason = settings.mask(messageOf(error));
+    const reason = messageOf(error, (text) => settings.mask(text));
     tools.log.warn({ messageId: work.id, step: id, keptIn: work.keptIn }, `Given up: ${reason}`);
     const failure = {
       stage,
       step: id,
       error: reason,
-      code: codeOf(error) ?? 'ERROR',
+      code: settings.mask(codeOf(error) ?? 'ERROR'),
       attempts: work.attempt,
     };
     return work.bury(failure, () => Promise.resolve());

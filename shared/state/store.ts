@@ -117,7 +117,7 @@ export interface AggregateEntry {
 }
 
 export interface AggregateStore extends Outbox {
-  /** False for a message that has been counted before. */
+  /** False for a message that has been counted before. One that would pass a limit is refused, and not counted. */
   add(entry: AggregateEntry): Promise<boolean>;
   endAll(): Promise<void>;
   /** Ends the groups that are due and forgets old ids. Returns how long until it next has work. */

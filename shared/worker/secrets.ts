@@ -13,7 +13,7 @@ export function maskedLog(log: Logger, mask: (text: string) => string): Logger {
     if (typeof value !== 'object' || value === null || value instanceof Uint8Array) return value;
     if (depth > DEEPEST) return '...';
     if (value instanceof Error)
-      return Object.assign(new Error(messageOf(value, mask)), { code: codeOf(value) });
+      return Object.assign(new Error(messageOf(value, mask)), { code: hide(codeOf(value)) });
     if (Array.isArray(value)) return value.map((item) => hide(item, depth + 1));
     if (!isPlainObject(value) && 'toJSON' in value)
       return hide((value as { toJSON(): unknown }).toJSON(), depth + 1);

@@ -147,7 +147,7 @@ export class Settler {
       stage: this.setup.stage,
       step,
       error: reason,
-      code: codeOf(error) ?? 'ERROR',
+      code: this.reasonOf(codeOf(error) ?? 'ERROR'),
       attempts: work.attempt,
     };
     await this.persist(unit, () => work.bury(failure, () => this.announce(unit, error)));

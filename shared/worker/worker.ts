@@ -3,6 +3,7 @@ import type { Logger } from '../core/context.ts';
 import { DEFAULT_DRAIN_TIMEOUT } from '../core/deployment.ts';
 import { formatDuration } from '../core/duration.ts';
 import { ConfigError, ignore } from '../core/errors.ts';
+import { loadLimits } from '../core/limits.ts';
 import type { Settings } from '../core/settings.ts';
 import { Sharing } from '../core/sharing.ts';
 import type { RouteDefinition } from '../core/steps.ts';
@@ -50,8 +51,9 @@ export class Worker {
   private stopping: Promise<void> | undefined;
   private started = false;
 
-  /** Throws if the fleet's batches or priorities cannot work. */
+  /** Throws if the fleet's batches or priorities cannot work, or a limit is wrongly set. */
   constructor(private readonly options: WorkerOptions) {
+    loadLimits();
     const { fleet, settings, observer, clock = systemClock, trace = false, instruments = {} } = options;
     const hasSecrets = fleet.settings.some(({ secret }) => secret);
     const log = hasSecrets ? maskedLog(options.log, (text) => settings.mask(text)) : options.log;

@@ -19,9 +19,9 @@ const ESCAPED = 'drover_escaped';
 /** STOMP's and the brokers' own. They are taken off on receipt. */
 const BROKER_NOTES =
   /^(ack|amq-msg-type|browser|content-(length|type)|correlation-id|drover_queued_at|(original-)?destination|(destination|subscription)-type|expires|message-id|persistent|priority|receipt|redelivered|reply-to|scheduledJobId|subscription|timestamp|transaction|transformation(-error)?|(_{0,2}AMQ|__HDR)_.*|JMS(CorrelationID|MessageID|ReplyTo|XDeliveryCount))$/s;
-/** A broker would act on these, or they do not survive being read. */
+/** A broker or this mapping would act on these, or they do not survive being read. */
 const UNSAFE_NAME =
-  /^(JMS|_HQ|activemq\.|drover_user_|\s|$)|^(hasOwnProperty|__proto__)$|[\p{Cc}\p{Cs},]|\s$/u;
+  /^(JMS|_HQ|activemq\.|drover_user_|\s|$)|^(hasOwnProperty|__proto__|drover_(id|typed|escaped))$|[\p{Cc}\p{Cs},]|\s$/u;
 const UNSAFE_TEXT = /[\0\p{Cs}]/u;
 
 // Classic ends the connection of whoever passes the first two. The last is AMQP's, so that a fleet can move.
@@ -52,15 +52,16 @@ export function toStomp(message: WireMessage, routing: FrameHeaders, { javaText 
     ...routing,
   };
   const typed: string[] = [];
-  for (const [name, value] of Object.entries(
-    id === undefined ? message.headers : { ...message.headers, [ID]: id },
-  )) {
-    const special = BROKER_NOTES.test(name) || UNSAFE_NAME.test(name);
-    const wireName = special ? ESCAPE_PREFIX + encodeURIComponent(Buffer.from(name).toString()) : name;
+  const write = (wireName: string, value: HeaderValue): void => {
     const plain = typeof value === 'string' && !UNSAFE_TEXT.test(value);
     headers[wireName] = plain ? value : pack(value);
     if (!plain) typed.push(wireName);
+  };
+  for (const [name, value] of Object.entries(message.headers)) {
+    const special = BROKER_NOTES.test(name) || UNSAFE_NAME.test(name);
+    write(special ? ESCAPE_PREFIX + encodeURIComponent(Buffer.from(name).toString()) : name, value);
   }
+  if (id !== undefined) write(ID, id);
   if (typed.length > 0) headers[TYPED] = typed.join();
   return { lines: checkSize(headerLines(headers)), body };
 }

@@ -82,7 +82,7 @@ export class BullMqBroker implements Broker {
     const carrier = toCarrier(message);
     const add = async (session: BullSession, { name, type }: QueueSpec): Promise<void> => {
       const job = toJob(message, carrier, type === 'priority', options?.retryAfter ?? options?.delay);
-      await session.queue(name).addJob(job, '');
+      await session.replicated(() => session.queue(name).addJob(job, ''));
     };
     return this.call(async (session) => {
       if (!isTopic(destination)) return add(session, destination);

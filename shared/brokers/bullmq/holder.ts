@@ -6,6 +6,7 @@ import { freshId } from '../../core/ids.ts';
 import { Poller } from '../../core/poller.ts';
 import type { Delivery, WireMessage } from '../broker.ts';
 import { fromJob } from './mapping.ts';
+import { RENEW_LOCKS } from './scripts.ts';
 import type { BullSession } from './session.ts';
 
 /** What a fetch found: a job, or else when to look again at the latest. */
@@ -92,12 +93,9 @@ export class Holder {
     if (this.session.lost) void this.renewal.stop();
     else if (this.held.size > 0) {
       const renewing = new Map(this.held);
-      const ids = [...renewing.keys()];
-      for (const id of await this.backend.extendLocks(
-        ids,
-        ids.map(() => this.token),
-        this.session.options.lockDuration,
-      )) {
+      const { redis, options } = this.session;
+      const args = [this.backend.toKey(''), this.token, options.lockDuration, ...renewing.keys()];
+      for (const id of (await redis.call('EVAL', [RENEW_LOCKS, 1, ...args])) as string[]) {
         if (this.held.get(id) !== renewing.get(id)) continue;
         this.held.get(id)?.revoke();
         this.held.delete(id);

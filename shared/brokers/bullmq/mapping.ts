@@ -2,6 +2,7 @@
 import { isUtf8 } from 'node:buffer';
 import type { JobJson, JobsOptions } from 'bullmq';
 import { HEADER, isHeaderValue } from '../../core/headers.ts';
+import { checkDepth } from '../../core/json-depth.ts';
 import { EMPTY } from '../../core/message.ts';
 import { pack, tryUnpack } from '../../core/packing.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
@@ -15,6 +16,10 @@ const JSON_TYPE = 'application/json';
 const NO_TYPE = null;
 /** BullMQ's priorities start at 1, highest first. */
 const PRIORITY_MIRROR = 10;
+
+/** Large bodies that came as a job's data. A copy does not parse one again, since parsing it may be what kills a worker. */
+const cameAsData = new WeakSet<Uint8Array>();
+const LARGE = 64 * 1024;
 
 /** The part of a job that carries a message. */
 export interface Carrier {
@@ -48,11 +53,15 @@ export function fromCarrier({ data, drover }: Carrier): WireMessage {
   const text = (name: string) => (typeof notes[name] === 'string' && notes[name]) || undefined;
   const { headers, encoding } = notes;
   const encoded = (encoding === 'text' || encoding === 'base64') && data.startsWith('"');
+  const inner = encoded ? parsed(data) : undefined;
+  const body =
+    typeof inner === 'string'
+      ? Buffer.from(inner, encoding === 'text' ? 'utf8' : 'base64')
+      : Buffer.from(data);
+  if (inner === undefined && body.length > LARGE) cameAsData.add(body);
   return {
     id: text('id'),
-    body: encoded
-      ? Buffer.from(JSON.parse(data) as string, encoding === 'text' ? 'utf8' : encoding)
-      : Buffer.from(data),
+    body,
     headers: isPlainObject(headers) && isHeaderValue(headers) ? headers : EMPTY,
     contentType: notes.contentType === NO_TYPE ? undefined : (text('contentType') ?? JSON_TYPE),
     replyTo: text('replyTo'),
@@ -102,7 +111,9 @@ function encodeBody(body: Buffer, contentType = ''): { data: string; encoding?: 
   if (!isUtf8(body) || !(isJson || /^text\/|[/+]xml\s*(;|$)/i.test(contentType)))
     return { data: `"${body.toString('base64')}"`, encoding: 'base64' };
   const text = body.toString();
-  return isJson && parses(text) ? { data: text } : { data: JSON.stringify(text), encoding: 'text' };
+  return isJson && (cameAsData.has(body) || parsed(text) !== undefined)
+    ? { data: text }
+    : { data: JSON.stringify(text), encoding: 'text' };
 }
 
 function readNotes(drover: unknown): Readonly<Record<string, unknown>> {
@@ -110,12 +121,13 @@ function readNotes(drover: unknown): Readonly<Record<string, unknown>> {
   return isPlainObject(notes) ? notes : EMPTY;
 }
 
-function parses(json: string): boolean {
+/** Undefined for text that is not JSON, or that is too deep to be worth parsing. */
+function parsed(json: string): unknown {
   try {
-    JSON.parse(json);
-    return true;
+    checkDepth(json);
+    return JSON.parse(json);
   } catch {
-    return false;
+    return undefined;
   }
 }
 

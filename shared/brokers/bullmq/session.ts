@@ -1,15 +1,15 @@
 import { createRedisBackend, type IQueueBackend, type WorkerOptions } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { ConfigError, ignore } from '../../core/errors.ts';
-import type { Dialer, LinkOptions } from '../../core/link.ts';
+import type { Dialer } from '../../core/link.ts';
 import { entryOf } from '../../core/values.ts';
-import { dismiss, redisDialer } from '../../state/redis/dial.ts';
+import { dismiss, type Primaries, redisDialer, type RedisLinkOptions } from '../../state/redis/dial.ts';
 
 const USUAL_PREFIX = 'bull';
 const LOCK_DURATION = 15_000;
 export const STALLED_CHECK = 1000;
 
-export interface BullOptions extends LinkOptions {
+export interface BullOptions extends RedisLinkOptions {
   /** Goes before BullMQ's keys. */
   readonly prefix?: string | undefined;
   /** A job whose lock is not renewed for this long is given to another replica. */
@@ -19,18 +19,19 @@ export interface BullOptions extends LinkOptions {
 /** Connections to one Redis. If one of them ends, all do. */
 export class BullSession {
   lost = false;
+  readonly redis: Redis;
   readonly options: WorkerOptions & { readonly prefix: string; readonly lockDuration: number };
   private readonly root: IQueueBackend;
   private readonly queues = new Map<string, IQueueBackend>();
   private readonly extras = new Set<Redis>();
 
   constructor(
-    readonly redis: Redis,
+    private readonly primaries: Primaries,
     { prefix = USUAL_PREFIX, lockDuration = LOCK_DURATION }: BullOptions,
-    private readonly dialAgain: () => Promise<Redis>,
   ) {
+    this.redis = primaries.holderOf(prefix);
     this.options = {
-      connection: redis,
+      connection: this.redis,
       prefix,
       lockDuration,
       stalledInterval: STALLED_CHECK,
@@ -48,9 +49,14 @@ export class BullSession {
     });
   }
 
+  /** Resolves once as many replicas have the write as were asked for. */
+  replicated<T>(write: () => Promise<T>): Promise<T> {
+    return this.primaries.replicated(`${this.options.prefix}:drover:`, write);
+  }
+
   /** A connection that may block or subscribe. */
   async another(): Promise<Redis> {
-    const redis = await this.dialAgain();
+    const redis = await this.primaries.another(this.options.prefix);
     this.extras.add(redis);
     if (this.lost) this.release(redis);
     return redis;
@@ -77,7 +83,7 @@ export function bullDialer(
     ...dialer,
     async connect(url, lost) {
       const primaries = await dialer.connect(url, lost);
-      const session = new BullSession(primaries.holderOf(prefix), options, () => primaries.another(prefix));
+      const session = new BullSession(primaries, options);
       try {
         if (primaries.clustered && !/^[^{]*\{[^}]+\}/.test(prefix))
           throw new ConfigError("in a cluster, BullMQ's keys need one slot: set BULLMQ_PREFIX to {bull}");

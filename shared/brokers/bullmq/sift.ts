@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { sleep, systemClock } from '../../core/clock.ts';
 import type { Logger } from '../../core/context.ts';
 import { DroverError, ignore } from '../../core/errors.ts';
@@ -7,8 +6,8 @@ import { holdLease } from '../../core/lease.ts';
 import type { Sieve, SiftOptions } from '../broker.ts';
 import { pageLength, siftPage } from '../sift.ts';
 import { type Call, waitingJobs } from './waiting.ts';
+import { TURN } from './scripts.ts';
 
-const TURN = readFileSync(new URL('turn.lua', import.meta.url), 'utf8');
 const LEASE = 4000;
 
 /** The jobs stay where a browse sees them, so one process at a time has the turn. It waits out that of one which died. */

@@ -1,13 +1,11 @@
 // Reads a queue's jobs where they are, without taking them.
-import { readFileSync } from 'node:fs';
 import { noSuchQueue, type QueueFigures, type WireMessage } from '../broker.ts';
 import { fromJob } from './mapping.ts';
+import { COUNT_ABANDONED, REMOVE_WAITING } from './scripts.ts';
 import type { BullSession } from './session.ts';
 
 /** Every queue has this field, which bounds its stream of events. */
 export const EVENTS_FIELD = 'opts.maxLenEvents';
-const lua = (name: string): string => readFileSync(new URL(`${name}.lua`, import.meta.url), 'utf8');
-const [COUNT_ABANDONED, REMOVE_WAITING] = [lua('count-abandoned'), lua('remove-waiting')];
 /** In the order in which BullMQ serves them. */
 const LISTS = ['waiting', 'prioritized'] as const;
 

@@ -1,5 +1,6 @@
 import type { Message as AmqpMessage, MessageProperties, Options } from 'amqplib';
 import { ESCAPE_PREFIX, HEADER } from '../../core/headers.ts';
+import { DEEPEST } from '../../core/limits.ts';
 import { EMPTY, type Headers, type HeaderValue } from '../../core/message.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
@@ -13,9 +14,9 @@ const BROKER_NOTES =
 /** RabbitMQ or one of its plugins would act on these. */
 const INSTRUCTIONS = /^(CC|BCC|x-delay|x-deduplication-header|x-stream-filter-value)$/;
 
-const needsEscape = (name: string): boolean => BROKER_NOTES.test(name) || INSTRUCTIONS.test(name);
-const mayBeSpecial = (name: string): boolean =>
-  name[0] === 'x' || name === 'CC' || name === 'BCC' || name === HEADER.queuedAt;
+const needsEscape = (name: string): boolean =>
+  BROKER_NOTES.test(name) || INSTRUCTIONS.test(name) || name.startsWith(ESCAPE_PREFIX);
+const mayBeSpecial = (name: string): boolean => /^(x|B?CC$|drover_(user|delay|queued)_)/.test(name);
 
 export function fromAmqp({ content, fields, properties }: AmqpMessage): WireMessage {
   return {
@@ -77,8 +78,7 @@ function withKey(headers: Headers, { exchange, routingKey }: AmqpMessage['fields
 /** Most messages need no translation, and are passed as they are. */
 function isSimple(headers: Readonly<Record<string, unknown>>): boolean {
   for (const name in headers) {
-    if (typeof headers[name] === 'object' || mayBeSpecial(name) || name.startsWith(ESCAPE_PREFIX))
-      return false;
+    if (typeof headers[name] === 'object' || mayBeSpecial(name)) return false;
   }
   return true;
 }
@@ -89,7 +89,7 @@ function readHeaders(table: Record<string, unknown>): Headers {
   return Object.fromEntries(
     entries.map(([name, value]) => [
       name.startsWith(ESCAPE_PREFIX) ? name.slice(ESCAPE_PREFIX.length) : name,
-      readValue(value),
+      readValue(value, 0),
     ]),
   );
 }
@@ -102,17 +102,23 @@ function writeHeaders(headers: Headers, received: Record<string, unknown> = EMPT
     Object.entries(headers).map(([name, value]) => [
       needsEscape(name) ? ESCAPE_PREFIX + name : name,
       // A copy keeps the AMQP types, such as timestamp and decimal, that reading flattens.
-      isPlainObject(received[name]) && !name.startsWith('drover_') ? received[name] : writeValue(value),
+      isNested(received[name]) && Object.hasOwn(received, name) && !name.startsWith('drover_')
+        ? received[name]
+        : writeValue(value),
     ]),
   );
 }
 
-/** amqplib writes AMQP's own types as `{ '!': type, value }`. */
-function readValue(value: unknown): HeaderValue {
-  if (Array.isArray(value)) return value.map(readValue);
+const isNested = (value: unknown): boolean => Array.isArray(value) || isPlainObject(value);
+
+/** amqplib writes AMQP's own types as `{ '!': type, value }`. What is too deep for any limit is left to `native`. */
+function readValue(value: unknown, depth: number): HeaderValue {
+  if (depth > DEEPEST && isNested(value)) return null;
+  const readItem = (item: unknown) => readValue(item, depth + 1);
+  if (Array.isArray(value)) return value.map(readItem);
   if (!isPlainObject(value)) return value as HeaderValue;
   const inner = '!' in value ? value.value : value;
-  return isPlainObject(inner) ? mapValues(inner, readValue) : (inner as HeaderValue);
+  return isPlainObject(inner) ? mapValues(inner, readItem) : (inner as HeaderValue);
 }
 
 function writeValue(value: unknown): unknown {

@@ -5,11 +5,14 @@ import { Link, type LinkOptions } from '../../core/link.ts';
 import { Roster } from '../../core/roster.ts';
 import { asBuffer } from '../../core/values.ts';
 import { repliesLost, type ReplyListener } from '../broker.ts';
+import { Callers } from './callers.ts';
 import { rabbitDialer } from './dial.ts';
 import { DIRECT_REPLY_TO, fromAmqp } from './mapping.ts';
+import { Refusals } from './refusals.ts';
 
 interface Session {
   readonly model: ChannelModel;
+  readonly url: URL;
   readonly channel: ConfirmChannel;
   /** Why RabbitMQ has stopped reading from this connection. */
   blockedBy: string | undefined;
@@ -20,6 +23,8 @@ export interface Address {
   readonly exchange: string;
   readonly key: string;
 }
+
+type Unroutable = () => Promise<void>;
 
 interface Unconfirmed {
   readonly queue: string;
@@ -34,6 +39,8 @@ interface Unconfirmed {
 export class Publisher {
   readonly link: Link<Session>;
   replyListener: ReplyListener | undefined;
+  private readonly callers = new Callers();
+  private readonly refusals = new Refusals();
   private readonly unconfirmed = new Roster<Unconfirmed>();
   /** How many messages have come back as unroutable, by queue. */
   private readonly returns = new Map<string, number>();
@@ -47,7 +54,7 @@ export class Publisher {
 
   constructor(private readonly options: LinkOptions) {
     this.link = new Link(
-      rabbitDialer('publisher', (model, _url, lost) => this.prepare(model, lost)),
+      rabbitDialer('publisher', (model, url, lost) => this.prepare(model, url, lost)),
       options,
     );
     this.sweeper = setInterval(this.rejectOverdue, Math.min(1000, this.link.callTimeout / 4)).unref();
@@ -59,55 +66,90 @@ export class Publisher {
 
   /** Resolves at the confirm. `unroutable` takes over if the message turns out to have nowhere to go. */
   publish(
-    { exchange, key }: Address,
+    address: Address,
     body: Uint8Array,
     options: Options.Publish,
-    unroutable?: () => Promise<void>,
+    unroutable?: Unroutable,
   ): Promise<void> {
-    const deadline = Date.now() + this.link.callTimeout;
-    const queue = exchange || key;
-    const write = ({ channel }: Session): Promise<void> =>
-      new Promise((resolve, reject) => {
-        if (body.length > this.largestBody) {
-          throw tooLarge(
-            `A body of ${body.length} bytes is over RabbitMQ's max_message_size of ${this.largestBody}`,
-          );
-        }
-        if (exchange && this.missingExchanges.has(exchange)) {
-          resolve(unroutable?.());
-          return;
-        }
-        const entry = { queue, deadline, reject };
-        const returnsBefore = this.returns.get(queue);
-        const confirmed = (error: unknown): void => {
-          // An unroutable message is confirmed too, but its return comes first.
-          const returned = exchange
-            ? this.unrouted.size > 0 && this.unrouted.delete(returnId(exchange, key, options.messageId))
-            : this.returns.get(queue) !== returnsBefore;
-          if (!this.unconfirmed.remove(entry, slot)) return;
-          if (error)
-            reject(new Unavailable(`RabbitMQ did not take a message for '${queue}': ${messageOf(error)}`));
-          else resolve(returned ? unroutable?.() : undefined);
-        };
-        try {
-          channel.publish(exchange, key, asBuffer(body), options, confirmed);
-        } catch (cause) {
-          throw cause instanceof RangeError || cause instanceof TypeError
-            ? tooLarge(`The headers or ids of a message for '${queue}' do not fit AMQP: ${messageOf(cause)}`)
-            : new Unavailable(`Cannot send to '${queue}': ${messageOf(cause)}`, { cause });
-        }
-        const slot = this.unconfirmed.add(entry);
+    return this.call((session, deadline) =>
+      this.write(session, address, body, options, deadline, unroutable),
+    );
+  }
+
+  /** One whose caller has gone is discarded. */
+  reply(key: string, body: Uint8Array, options: Options.Publish): Promise<void> {
+    return this.call(async (session, deadline) => {
+      const gone = this.callers.isGone(key, session.url);
+      if (gone && (await gone)) return;
+      await this.write(session, { exchange: '', key }, body, options, deadline).catch((error: unknown) => {
+        if (error instanceof Unavailable) this.callers.doubt(key);
+        throw error;
       });
-    const attempt = (): Promise<void> => {
-      const session = this.link.current;
-      return session && !session.blockedBy ? write(session) : this.unblockedSession(deadline).then(write);
-    };
-    return attempt().catch((error: unknown) => this.link.repeat(attempt, error, deadline));
+    });
   }
 
   async close(): Promise<void> {
     clearInterval(this.sweeper);
     await this.link.close();
+  }
+
+  private call(task: (session: Session, deadline: number) => Promise<void>): Promise<void> {
+    const deadline = Date.now() + this.link.callTimeout;
+    const attempt = (): Promise<void> => {
+      const session = this.link.current;
+      return session && !session.blockedBy
+        ? task(session, deadline)
+        : this.unblockedSession(deadline).then((later) => task(later, deadline));
+    };
+    return attempt().catch((error: unknown) => this.link.repeat(attempt, error, deadline));
+  }
+
+  private write(
+    session: Session,
+    { exchange, key }: Address,
+    body: Uint8Array,
+    options: Options.Publish,
+    deadline: number,
+    unroutable?: Unroutable,
+  ): Promise<void> {
+    const queue = exchange || key;
+    return new Promise((resolve, reject) => {
+      if (body.length > this.largestBody) {
+        throw tooLarge(
+          `A body of ${body.length} bytes is over RabbitMQ's max_message_size of ${this.largestBody}`,
+        );
+      }
+      if (exchange && this.missingExchanges.has(exchange)) {
+        resolve(unroutable?.());
+        return;
+      }
+      const entry = { queue, deadline, reject };
+      const returnsBefore = this.returns.get(queue);
+      const confirmed = (error: unknown): void => {
+        // An unroutable message is confirmed too, but its return comes first.
+        const returned = exchange
+          ? this.unrouted.size > 0 && this.unrouted.delete(returnId(exchange, key, options.messageId))
+          : this.returns.get(queue) !== returnsBefore;
+        if (!this.unconfirmed.remove(entry, slot)) return;
+        if (unroutable && session === this.link.current) this.heed(session, queue, error);
+        if (error)
+          reject(new Unavailable(`RabbitMQ did not take a message for '${queue}': ${messageOf(error)}`));
+        else resolve(returned ? unroutable?.() : undefined);
+      };
+      try {
+        session.channel.publish(exchange, key, asBuffer(body), options, confirmed);
+      } catch (cause) {
+        throw cause instanceof RangeError || cause instanceof TypeError
+          ? tooLarge(`The headers or ids of a message for '${queue}' do not fit AMQP: ${messageOf(cause)}`)
+          : new Unavailable(`Cannot send to '${queue}': ${messageOf(cause)}`, { cause });
+      }
+      const slot = this.unconfirmed.add(entry);
+    });
+  }
+
+  private heed(session: Session, queue: string, refusal: unknown): void {
+    if (!refusal) this.refusals.taken(queue);
+    else if (this.refusals.refused(queue)) this.link.replace(session, `it takes no message for '${queue}'`);
   }
 
   /** Holding sends back here keeps them out of the socket's buffer, which has no bound. */
@@ -133,9 +175,10 @@ export class Publisher {
     }
   };
 
-  private async prepare(model: ChannelModel, lost: (cause: unknown) => void): Promise<Session> {
+  private async prepare(model: ChannelModel, url: URL, lost: (cause: unknown) => void): Promise<Session> {
     const channel = (await model.createConfirmChannel()).on('error', ignore);
-    const session: Session = { model, channel, blockedBy: undefined };
+    const session: Session = { model, url, channel, blockedBy: undefined };
+    this.refusals.forget();
     const receive = (reply: AmqpMessage | null): void => {
       if (reply) this.replyListener?.reply(fromAmqp(reply));
     };

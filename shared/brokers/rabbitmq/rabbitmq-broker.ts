@@ -205,7 +205,7 @@ export class RabbitMqBroker implements Broker {
   }
 
   reply(address: string, message: WireMessage): Promise<void> {
-    return this.publisher.publish({ exchange: '', key: address }, message.body, toAmqp(message, false));
+    return this.publisher.reply(address, message.body, toAmqp(message, false));
   }
 
   async close(): Promise<void> {

@@ -7,7 +7,7 @@ import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
 import type { Caller } from '../../core/work.ts';
 import { decodeBody } from '../../formats/by-value.ts';
 import { jsonCodec } from '../../formats/json.ts';
-import { toWire, visibleHeaders } from './wire.ts';
+import { toWire, unknownFormatOf, visibleHeaders, withinLimits } from './wire.ts';
 
 /** The values of `drover_reply`, which a reply with a result does not have. */
 type NoResult = 'nothing' | 'rejected' | 'failed';
@@ -20,7 +20,7 @@ export class QueueCaller implements Caller {
   ) {}
 
   async answer(output: Output): Promise<void> {
-    await andThen(toWire(output, this.codec), (message) => this.send(message));
+    await andThen(toWire(output, this.codec), (message) => this.send(withinLimits(message)));
   }
 
   answerNothing(id: string): Promise<void> {
@@ -50,7 +50,9 @@ export class QueueCaller implements Caller {
 
 /** Throws the responder's error, as a `Reject` if it was one there. */
 export function readReply(reply: WireMessage, queue: string, codec: Codec | undefined): MaybePromise<Answer> {
-  const kind = reply.headers[HEADER.reply] as NoResult | undefined;
+  const unknown = unknownFormatOf(reply);
+  if (unknown) throw unknown;
+  const kind = withinLimits(reply).headers[HEADER.reply] as NoResult | undefined;
   const headers = visibleHeaders(reply);
   if (kind === undefined) {
     const hasBody = reply.body.length > 0 || reply.contentType !== undefined || codec !== undefined;

@@ -8,7 +8,7 @@ import { andThen } from '../../core/maybe-async.ts';
 import type { EndpointServices } from '../scheme.ts';
 import { type Postage, posted, type Sending } from './postage.ts';
 import { readReply } from './replies.ts';
-import { toWire } from './wire.ts';
+import { toWire, withinLimits } from './wire.ts';
 
 interface QueueTargetSetup extends Sending {
   readonly broker: Broker;
@@ -31,7 +31,7 @@ export class QueueTarget implements Target {
 
   send(output: Output, context: Context): Promise<void> {
     const { broker, destination, codec } = this.setup;
-    return andThen(toWire(output, codec), (message) =>
+    return andThen(andThen(toWire(output, codec), withinLimits), (message) =>
       this.plain
         ? broker.send(destination, message)
         : andThen(this.setup.postageOf(output.message, context), (postage) =>
@@ -42,7 +42,7 @@ export class QueueTarget implements Target {
 
   async request(output: Output, context: Context): Promise<Answer> {
     const { requester, destination, codec, replyCodec, timeout } = this.setup;
-    let message = await toWire(output, codec);
+    let message = withinLimits(await toWire(output, codec));
     if (!this.plain)
       ({ message } = posted(message, destination, await this.setup.postageOf(output.message, context), 0));
     return readReply(await requester.request(destination, message, timeout), destination.name, replyCodec);

@@ -3,21 +3,25 @@ import { formatBatchStack } from '../../core/batch-stack.ts';
 import type { Original, Output } from '../../core/endpoint.ts';
 import { Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
-import { HEADER, isHeaderValue, omitHeaders } from '../../core/headers.ts';
+import { checkHeaders, HEADER, isHeaderValue, omitHeaders } from '../../core/headers.ts';
+import { bodyTooLarge, limits } from '../../core/limits.ts';
 import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
 import type { Headers } from '../../core/message.ts';
 import { pack, tryUnpack } from '../../core/packing.ts';
-import { asBuffer, isPlainObject } from '../../core/values.ts';
+import { asBuffer, asKey, isPlainObject } from '../../core/values.ts';
 import type { Failure } from '../../core/work.ts';
 import { decodeBody, encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
 import { jsonCodec } from '../../formats/json.ts';
 import { packedCodec } from '../../formats/packed.ts';
 
-const { attempt, batch, crashes, deadline, expires, reply } = HEADER;
+const { attempt, batch, crashes, deadline, expires, reply, version } = HEADER;
+
+/** Of the wire format. A message that states none is of the first. */
+const VERSION = '1';
 
 /** The engine's notes for one hop. A route never sees them. */
-const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, expires, reply]);
+const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, expires, reply, version]);
 const FAILURE_HEADERS = new Set([
   HEADER.queue,
   HEADER.stage,
@@ -26,8 +30,11 @@ const FAILURE_HEADERS = new Set([
   HEADER.errorCode,
   HEADER.attempts,
 ]);
-/** A route sees the key that a message came with, and why a dead letter failed, but does not pass them on. */
-const ARRIVAL_HEADERS = new Set([HEADER.key, ...FAILURE_HEADERS]);
+/**
+ * A route sees the key that a message came with, and why a dead letter failed, but does not pass them on. Nor can a
+ * header from elsewhere, such as a reply or a caller, pose as one of the engine's notes.
+ */
+const UNSENT_HEADERS = new Set([HEADER.key, ...FAILURE_HEADERS, ...HOP_HEADERS]);
 const CRASH_COUNT = new Set([crashes]);
 /** A dead letter that is sent back starts afresh. */
 const PROGRESS_HEADERS = new Set([attempt, crashes, deadline, expires]);
@@ -41,9 +48,27 @@ export function countIn({ headers }: WireMessage, name: string): number | undefi
   return typeof count === 'number' && Number.isSafeInteger(count) && count > 0 ? count : undefined;
 }
 
+/** Why this version must not read the message, if it must not. */
+export function unknownFormatOf({ headers }: WireMessage): Reject | undefined {
+  const stated = headers[version];
+  if (stated === undefined || asKey(stated) === VERSION) return undefined;
+  return new Reject(
+    `Its ${version} is not ${VERSION}, the newest wire format that this release reads. Upgrade Drover, then replay it`,
+    { code: 'DROVER_NEWER_FORMAT' },
+  );
+}
+
+/** Throws `Reject` for a message that is past a limit. Copies are never checked, so that any message can be kept. */
+export function withinLimits(message: WireMessage): WireMessage {
+  if (message.body.length > limits.bodySize) throw bodyTooLarge('The body', 'Split it, or use a claim check');
+  // So a retry or a dead letter passes if its original did.
+  checkHeaders(message.headers, UNSENT_HEADERS);
+  return message;
+}
+
 export function toWire(output: Output, codec: Codec | undefined): MaybePromise<WireMessage> {
   const { id, message, batches, replyAddress } = output;
-  let headers = omitHeaders(message.headers, ARRIVAL_HEADERS);
+  let headers = omitHeaders(message.headers, UNSENT_HEADERS);
   if (batches?.length) headers = { ...headers, [batch]: formatBatchStack(batches) };
   if (replyAddress?.deadline) headers = { ...headers, [deadline]: replyAddress.deadline };
 

@@ -6,13 +6,22 @@ import { invalid, Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { freshId } from '../../core/ids.ts';
+import { groupTooLarge, limits } from '../../core/limits.ts';
 import { andThen } from '../../core/maybe-async.ts';
 import { EMPTY, type Headers } from '../../core/message.ts';
 import { asKey, kindOf } from '../../core/values.ts';
 import type { Caller, Failure, Work } from '../../core/work.ts';
 import { decodeBody } from '../../formats/by-value.ts';
 import { QueueCaller } from './replies.ts';
-import { countIn, deadCopy, retryCopy, visibleHeaders, wrapped } from './wire.ts';
+import {
+  countIn,
+  deadCopy,
+  retryCopy,
+  unknownFormatOf,
+  visibleHeaders,
+  withinLimits,
+  wrapped,
+} from './wire.ts';
 
 /** How one queue is read. */
 export interface QueueReading {
@@ -51,6 +60,9 @@ export class QueueWork implements Work {
     this.id = message.id;
     this.headers = visibleHeaders(message);
     this.attempt = countIn(message, HEADER.attempt) ?? 1;
+    this.fault = unknownFormatOf(message) ?? fault;
+    // Its other headers may not mean what they do here.
+    if (this.fault !== fault) return;
     if (message.replyTo) {
       this.caller = new QueueCaller(reading.broker, reading.replyCodec, {
         replyTo: message.replyTo,
@@ -60,7 +72,9 @@ export class QueueWork implements Work {
     }
     this.expiresAt = this.caller?.address?.deadline ?? countIn(message, HEADER.expires);
     try {
-      this.batches = parseBatchStack(message.headers[HEADER.batch]);
+      const batches = parseBatchStack(message.headers[HEADER.batch]);
+      if (batches.some(({ index }) => index >= limits.groupSize)) throw groupTooLarge();
+      this.batches = batches;
     } catch (error) {
       this.fault = error as Error;
     }
@@ -90,7 +104,8 @@ export class QueueWork implements Work {
   get unwanted(): boolean {
     const { subscription } = this.reading.queue;
     // One with no key was sent straight to this copy.
-    if (subscription?.topic.kind !== 'topic' || !(HEADER.key in this.message.headers)) return false;
+    if (this.fault || subscription?.topic.kind !== 'topic' || !(HEADER.key in this.message.headers))
+      return false;
     return !subscription.keys.some((pattern) => matchesKey(pattern, keyOf(this.message)));
   }
 
@@ -105,7 +120,7 @@ export class QueueWork implements Work {
   body(context: Context): unknown {
     if (this.fault) throw this.fault;
     const { codec, id: idOf } = this.reading;
-    const decoded = decodeBody(this.message.body, codec, this.message.contentType);
+    const decoded = decodeBody(withinLimits(this.message).body, codec, this.message.contentType);
     if (!idOf) return decoded;
     return andThen(decoded, (body) =>
       andThen(idOf({ id: this.id, body, headers: this.headers, properties: EMPTY }, context), (id) => {

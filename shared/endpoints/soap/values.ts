@@ -1,12 +1,11 @@
-import { invalid } from '../../core/errors.ts';
+import { limits, tooDeep } from '../../core/limits.ts';
 import { isPlainObject } from '../../core/values.ts';
-import { DEEPEST } from '../../formats/xml/write.ts';
 import type { ElementShape } from './types.ts';
 
 /** The value as `writeElement` takes it, with the namespaces and the order that the schema wants. */
 export function arranged(value: unknown, expected: ElementShape, outerNamespace: string, depth = 0): unknown {
   if (value === undefined) return value;
-  if (depth > DEEPEST) throw invalid(`The body is circular, or nested over ${DEEPEST} deep`);
+  if (depth > limits.nesting) throw tooDeep('The body is circular, or');
   if (Array.isArray(value)) return value.map((item) => arranged(item, expected, outerNamespace, depth + 1));
   const fields = isPlainObject(value) ? value : value === null ? { '@xsi:nil': true } : { '#text': value };
   const { '@xmlns': namespace = expected.namespace ?? outerNamespace, ...rest } = fields as Record<

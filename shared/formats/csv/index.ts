@@ -1,5 +1,5 @@
 import type { Format } from '../../core/format.ts';
-import { parseOptions } from '../../core/options.ts';
+import { parseOptions, type Size } from '../../core/options.ts';
 import type { Placeholder } from '../../core/settings.ts';
 import { repeatable } from '../../core/streams.ts';
 import { encodeTextStream } from '../charsets.ts';
@@ -21,6 +21,8 @@ export interface CsvOptions<Column extends string> {
   readonly decimal?: '.' | ',' | 'auto' | Placeholder;
   /** Reading: the header's line, from 1, where it cannot be told from a title. */
   readonly headerLine?: number | Placeholder;
+  /** Reading: the longest row. 1MB by default. */
+  readonly maxRow?: Size | Placeholder;
   /** With false there is none. Reading then takes `columns` in their order. */
   readonly header?: boolean;
   /** Writing: a byte-order mark, without which Excel does not know UTF-8. */

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { numberOption } from '../../core/options.ts';
+import { numberOption, sizeOption } from '../../core/options.ts';
 import { charsetOption } from '../charsets.ts';
 
 export const csvOptions = z.object({
@@ -9,6 +9,7 @@ export const csvOptions = z.object({
   numbers: z.array(z.string().min(1)).optional(),
   decimal: z.enum(['.', ',', 'auto']).default('auto'),
   headerLine: numberOption(1).optional(),
+  maxRow: sizeOption().default(1024 ** 2),
   header: z.boolean().default(true),
   bom: z.boolean().default(false),
   annotate: z.boolean().default(false),

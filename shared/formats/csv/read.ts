@@ -25,7 +25,7 @@ export async function* readRows(content: Content, options: CsvSettings): AsyncGe
       delimiter: options.delimiter ?? announced,
     });
     const toObject = rowReader(layout, options);
-    for await (const rows of allRows(start, pieces, layout))
+    for await (const rows of allRows(start, pieces, layout, options.maxRow))
       for (const row of rows) if (row.line > layout.header.line) yield toObject(row);
   } finally {
     await pieces.return(undefined);

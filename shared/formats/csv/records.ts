@@ -1,8 +1,8 @@
 import { CsvError, type Options, parse } from 'csv-parse';
 import { parse as parseAll } from 'csv-parse/sync';
-import { ignore, invalid } from '../../core/errors.ts';
+import { ignore, invalid, tooLarge } from '../../core/errors.ts';
+import { formatSize } from '../../core/options.ts';
 
-const LONGEST_ROW = 1024 * 1024;
 const LINE_BREAK = /\r\n|\n|\r/g;
 
 /** A row that holds anything. */
@@ -19,7 +19,7 @@ export interface Dialect {
 }
 
 /** The parser's options, which gather its rows in `rows`. */
-function collector({ delimiter, spaced }: Dialect) {
+function collector({ delimiter, spaced }: Dialect, maxRow?: number) {
   const state = { rows: [] as Row[], nextLine: 1 };
   const dialect = {
     delimiter,
@@ -30,7 +30,7 @@ function collector({ delimiter, spaced }: Dialect) {
   const options: Options = {
     ...dialect,
     relax_quotes: true,
-    max_record_size: LONGEST_ROW,
+    max_record_size: maxRow,
     raw: true,
     on_record(given: unknown) {
       const { record: fields, raw } = given as { record: string[]; raw: string };
@@ -64,8 +64,9 @@ export async function* allRows(
   start: string,
   rest: AsyncIterator<string>,
   dialect: Dialect,
+  maxRow: number,
 ): AsyncGenerator<Row[]> {
-  const { state, options } = collector(dialect);
+  const { state, options } = collector(dialect, maxRow);
   const parser = parse(options).on('error', ignore);
   const feed = (text?: string): Promise<unknown> =>
     new Promise((resolve) => (text === undefined ? parser.end(resolve) : parser.write(text, resolve)));
@@ -73,7 +74,7 @@ export async function* allRows(
     for (let text: string | undefined = start; ; text = (await rest.next()).value as string | undefined) {
       const error = await feed(text);
       yield state.rows.splice(0);
-      if (error) throw malformed(error, state.nextLine);
+      if (error) throw malformed(error, state.nextLine, maxRow);
       if (text === undefined) return;
     }
   } finally {
@@ -82,10 +83,12 @@ export async function* allRows(
 }
 
 /** In our own words, because the parser's can quote the file. */
-function malformed(error: unknown, line: number): Error {
+function malformed(error: unknown, line: number, maxRow: number): Error {
   const code = error instanceof CsvError ? error.code : undefined;
   if (code?.includes('QUOTE')) return invalid(`Line ${line} opens a quote that is never closed`);
   if (code === 'CSV_MAX_RECORD_SIZE')
-    return invalid(`Line ${line} is over ${LONGEST_ROW} bytes, or opens a quote that is never closed`);
+    return tooLarge(
+      `Line ${line} is over ${formatSize(maxRow)}, the limit of maxRow, or opens a quote that is never closed`,
+    );
   return invalid(`Line ${line} is not valid CSV (${code ?? 'unknown fault'})`);
 }

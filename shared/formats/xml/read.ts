@@ -1,6 +1,5 @@
 import { XmlElement, XmlText } from 'libxml2-wasm';
-import { invalid } from '../../core/errors.ts';
-import { DEEPEST } from './write.ts';
+import { limits, tooDeep } from '../../core/limits.ts';
 
 export const SCHEMA_INSTANCE = 'http://www.w3.org/2001/XMLSchema-instance';
 
@@ -55,7 +54,7 @@ function attributesOf(element: XmlElement, shape: Shape): [string, unknown][] {
 
 /** Elements go by their local names, so the prefixes that a sender chose change nothing. */
 export function valueOf(element: XmlElement, expected: Shape, outerNamespace = '', depth = 0): unknown {
-  if (depth > DEEPEST) throw invalid(`The XML is nested over ${DEEPEST} deep`);
+  if (depth > limits.nesting) throw tooDeep('The XML is');
   const shape = expected.of?.(element) ?? expected;
   const { namespaceUri } = element;
   const isNil = element.attrs.some(

@@ -1,7 +1,7 @@
 import { invalid } from '../../core/errors.ts';
+import { limits, tooDeep } from '../../core/limits.ts';
 import { isPlainObject, kindOf } from '../../core/values.ts';
 
-export const DEEPEST = 200;
 const NAME = /^([\p{L}_][\p{L}\p{M}\p{Nd}_.-]*:)?[\p{L}_][\p{L}\p{M}\p{Nd}_.-]*$/u;
 const FORBIDDEN = /[^\t\n\r\x20-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/u;
 const NIL = ' xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"';
@@ -36,7 +36,7 @@ export const escapeXml = (text: string, inAttribute = false): string =>
 /** A list is the element repeated. */
 export function writeElement(name: string, value: unknown, depth = 0): string {
   if (value === undefined) return '';
-  if (depth > DEEPEST) throw invalid(`The body is circular, or nested over ${DEEPEST} deep`);
+  if (depth > limits.nesting) throw tooDeep('The body is circular, or');
   if (Array.isArray(value)) return value.map((item) => writeElement(name, item, depth + 1)).join('');
   checkXmlName(name);
   if (value === null) return `<${name}${NIL}/>`;

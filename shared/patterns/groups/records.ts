@@ -1,3 +1,4 @@
+import { bodyTooLarge, limits } from '../../core/limits.ts';
 import type { FinishedGroup, Outbox, RecordList } from '../../state/store.ts';
 
 /** A group's contents, read from the store a page at a time. It can be iterated again while the route runs. */
@@ -5,7 +6,9 @@ export interface Streamed<Item> extends AsyncIterable<Item> {
   readonly length: number;
 }
 
-const PAGE = 500;
+/** In records. A page shrinks to about `PAGE_SIZE` characters once they are seen to be large. */
+const [FIRST_PAGE, LONGEST_PAGE] = [100, 500];
+const PAGE_SIZE = 4 * 1024 ** 2;
 
 /** One list of a finished group, as a stream or as an array. */
 export async function readRecords<Item>(
@@ -15,8 +18,14 @@ export async function readRecords<Item>(
 ): Promise<Streamed<Item> | Item[]> {
   const length = group.counts[list];
   async function* pages(): AsyncGenerator<Item[]> {
-    for (let from = 0; from < length; from += PAGE)
-      yield (await outbox.read(group, list, from, PAGE)).map(decode);
+    for (let from = 0, page = FIRST_PAGE, size = 0; from < length;) {
+      const records = await outbox.read(group, list, from, page);
+      size = records.reduce((sum, record) => sum + record.length, size);
+      if (!stream && size > limits.bodySize) throw bodyTooLarge('The group', 'Give its step stream: true');
+      from += page;
+      page = Math.min(Math.ceil((PAGE_SIZE * from) / size), LONGEST_PAGE);
+      yield records.map(decode);
+    }
   }
   if (stream) {
     return {

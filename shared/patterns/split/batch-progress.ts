@@ -1,6 +1,7 @@
-import { type BatchStack, MOST_PARTS, NO_BATCHES } from '../../core/batch-stack.ts';
-import { ignore, Reject } from '../../core/errors.ts';
+import { type BatchStack, NO_BATCHES } from '../../core/batch-stack.ts';
+import { ignore } from '../../core/errors.ts';
 import type { Exchange } from '../../core/exchange.ts';
+import { groupTooLarge, limits } from '../../core/limits.ts';
 import { Poller } from '../../core/poller.ts';
 import type { BatchStore } from '../../state/store.ts';
 import { ownerOf, packOrigin } from '../groups/batch-records.ts';
@@ -45,8 +46,7 @@ export class BatchProgress {
   }
 
   stackOf(index: number): BatchStack {
-    if (index >= MOST_PARTS)
-      throw new Reject(`A batch may have ${MOST_PARTS} parts at most`, { code: 'DROVER_TOO_LARGE' });
+    if (index >= limits.groupSize) throw groupTooLarge();
     return [...this.exchange.batches, { name: this.name, batch: this.id, index }];
   }
 

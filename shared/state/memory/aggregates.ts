@@ -1,4 +1,5 @@
 import { Fifo } from '../../core/fifo.ts';
+import { groupTooLarge, limits, tooManyGroups } from '../../core/limits.ts';
 import { entryOf } from '../../core/values.ts';
 import type { AggregateEntry, AggregateStore, CompletedBy } from '../store.ts';
 import { type Contents, MemoryOutbox, type OpenView } from './outbox.ts';
@@ -38,11 +39,14 @@ export class MemoryAggregates extends MemoryOutbox implements AggregateStore {
     const { key, messageId, record, endedBy, interval, order = '' } = entry;
     const { size = Infinity, idle = Infinity, age = Infinity } = entry;
     if (this.seen.has(messageId)) return Promise.resolve(false);
-    this.seen.add(messageId);
 
     const now = this.clock.now();
     const previous = this.groups.get(key);
     if (previous && previous.dueAt <= now) this.close(previous, previous.dueBy);
+    const joined = this.groups.get(key);
+    if (!joined && this.openGroups >= limits.openGroups) return Promise.reject(tooManyGroups());
+    if (joined && joined.parts.length >= limits.groupSize) return Promise.reject(groupTooLarge());
+    this.seen.add(messageId);
 
     const group = entryOf<string, OpenGroup>(this.groups, key, () => ({
       id: this.newId(),

@@ -1,3 +1,4 @@
+import { limits, tooManyBatches } from '../../core/limits.ts';
 import {
   type BatchStore,
   type BatchWatch,
@@ -58,6 +59,9 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
   open(id: string, owner: string, origin: string): Promise<number> {
     let batch = this.find(id);
     if (!batch) {
+      // The first test spares the count, which looks at every batch.
+      if (this.batches.size >= limits.openGroups && this.openGroups >= limits.openGroups)
+        return Promise.reject(tooManyBatches());
       this.batches.set(id, (batch = new Batch(id, origin)));
       batch.first = this.newGroup();
     }

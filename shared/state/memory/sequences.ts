@@ -1,4 +1,5 @@
 import { ignore } from '../../core/errors.ts';
+import { limits, tooManyGroups } from '../../core/limits.ts';
 import type { SequenceEntry, SequenceStore } from '../store.ts';
 import { Expiring } from './expiring.ts';
 import { MemoryOutbox, type OpenView } from './outbox.ts';
@@ -49,6 +50,7 @@ export class MemorySequences extends MemoryOutbox implements SequenceStore {
   add(entry: SequenceEntry): Promise<'added' | 'duplicate' | 'full'> {
     const { key, position, messageId, first, gap, capacity, remember } = entry;
     if (this.seen.get(messageId)) return Promise.resolve('duplicate');
+    if (!this.active.has(key) && this.openGroups >= limits.openGroups) return Promise.reject(tooManyGroups());
     const sequence = this.active.get(key) ?? {
       waiting: [],
       next: this.resting.get(key) ?? first,

@@ -1,7 +1,9 @@
 import { type Redis, ReplyError } from 'ioredis';
 import { messageOf, Unavailable } from '../../core/errors.ts';
 import type { Dialer, Link, LinkOptions } from '../../core/link.ts';
+import { entryOf } from '../../core/values.ts';
 import { ClusterFinder } from './cluster.ts';
+import { Replication } from './replication.ts';
 import { connectPrimary } from './sentinel.ts';
 import { type Connect, connectServer, dismiss, factOf, keepAlive, type Lost } from './server.ts';
 import { type Address, readRedisUrl, REDIS_PROTOCOLS } from './url.ts';
@@ -10,18 +12,25 @@ export { dismiss };
 
 const LONGEST_SILENCE = 10_000;
 
+export interface RedisLinkOptions extends LinkOptions {
+  /** How many replicas must have a write before it counts as made. */
+  readonly replicas?: number | undefined;
+}
+
 /** A connection to the one primary, or to each of a cluster's. If one is lost, all are. */
 export interface Primaries {
   readonly all: readonly Redis[];
   readonly clustered: boolean;
   holderOf(key: string): Redis;
+  /** Makes a write on keys with this prefix, and resolves once enough replicas have it. */
+  readonly replicated: <T>(prefix: string, write: () => Promise<T>) => Promise<T>;
   /** A further connection to the key's holder, which is the caller's to close. */
   another(key: string): Promise<Redis>;
 }
 
 /** With `onlyKey`, it reaches no more of a cluster than the holder of that key. */
 export function redisDialer(
-  { callTimeout = Infinity, log }: Pick<LinkOptions, 'callTimeout' | 'log'>,
+  { callTimeout = Infinity, log, replicas }: Omit<RedisLinkOptions, 'url'>,
   onlyKey?: string,
 ): Dialer<Primaries> {
   const socketTimeout = Math.min(callTimeout, LONGEST_SILENCE);
@@ -50,15 +59,26 @@ export function redisDialer(
       const cluster = url.sentinel ? undefined : await clusters.find(url.address, connect);
       // A cluster of one may be behind a proxy, and not at the address that it gives.
       const map = cluster && cluster.members.size > 1 ? cluster : undefined;
-      const addressOf = (key: string): Address => map?.primaryOf(key) ?? cluster?.asked ?? url.address;
-      const wanted = map && onlyKey === undefined ? map.primaries : [addressOf(onlyKey ?? '')];
+      const addressOf = (key: string): Address =>
+        map?.primaryOf(onlyKey ?? key) ?? cluster?.asked ?? url.address;
+      const wanted = map && onlyKey === undefined ? map.primaries : [addressOf('')];
       const open = await connectAll(wanted, connect, lost);
       for (const redis of open.values()) keepAlive(redis, socketTimeout);
       await Promise.all([...open.values()].map(warnOfEviction));
+      const holderOf = (key: string) => open.get(addressOf(key)) as Redis;
+      const replications = new Map<Redis, Replication>();
       return {
         all: [...open.values()],
         clustered: cluster !== undefined,
-        holderOf: (key) => open.get(addressOf(key)) as Redis,
+        holderOf,
+        replicated(prefix, write) {
+          if (!replicas) return write();
+          const redis = holderOf(prefix);
+          return entryOf(replications, redis, () => new Replication(redis, replicas)).confirmed(
+            prefix,
+            write,
+          );
+        },
         another: (key) => connect(addressOf(key), lost),
       };
     },
@@ -91,6 +111,7 @@ async function connectAll(addresses: Address[], connect: Connect, lost: Lost): P
 
 /** Turns a failed call into an outage, and gives up a connection that is of no more use. */
 export function asOutage<Session>(link: Link<Session>, session: Session, cause: unknown): Unavailable {
+  if (cause instanceof Unavailable) return cause;
   if (!(cause instanceof ReplyError)) link.replace(session, cause);
   return new Unavailable(`A call to ${link.label} failed: ${messageOf(cause)}`, { cause });
 }

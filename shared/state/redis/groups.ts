@@ -1,5 +1,6 @@
 import { freshId } from '../../core/ids.ts';
 import { leaseLost } from '../../core/lease.ts';
+import { groupTooLarge, limits, tooManyBatches, tooManyGroups } from '../../core/limits.ts';
 import type { Failure } from '../../core/work.ts';
 import {
   type AggregateEntry,
@@ -22,6 +23,12 @@ import { type RunScript, type ScriptArgument, timeOrNever } from './scripts.ts';
 import { type SummaryReply, toSummary } from './summaries.ts';
 
 type LeasedReply = [id: string, parts: number, failed: number, dropped: number, fields: string[]];
+
+const REFUSALS = new Map<unknown, () => Error>([
+  ['too-large', groupTooLarge],
+  ['too-many', tooManyGroups],
+  ['too-many-batches', tooManyBatches],
+]);
 
 /** Takes off what goes before a record of a group that has an order. */
 const withoutSortKey = (record: string): string => record.replace(/^[0-9a-z]*\.\d{10}:/, '');
@@ -109,6 +116,8 @@ class RedisOutbox implements Outbox {
   protected async run<Reply>(script: string, ...args: ScriptArgument[]): Promise<Reply> {
     const reply = await this.runScript<Reply>(script, ...args);
     if (reply === 'closed') this.announce();
+    const refusal = REFUSALS.get(reply);
+    if (refusal) throw refusal();
     return reply;
   }
 
@@ -119,7 +128,7 @@ class RedisOutbox implements Outbox {
 
 export class RedisSequences extends RedisOutbox implements SequenceStore {
   async add({ key, position, messageId, record, first, gap, capacity, remember }: SequenceEntry) {
-    const args = [key, position, messageId, record, first ?? '', gap, capacity, remember];
+    const args = [key, position, messageId, record, first ?? '', gap, capacity, remember, limits.openGroups];
     const reply = await this.run<'added' | 'closed' | 'duplicate' | 'full'>('add-to-sequence', ...args);
     return reply === 'closed' ? 'added' : reply;
   }
@@ -143,7 +152,7 @@ export class RedisAggregates extends RedisOutbox implements AggregateStore {
       order = '',
     } = entry;
     const args = [key, messageId, record, endedBy, size, idle, age, interval, order];
-    return (await this.run('add-to-aggregate', ...args)) !== 'duplicate';
+    return (await this.run('add-to-aggregate', ...args, limits.groupSize, limits.openGroups)) !== 'duplicate';
   }
 
   override async read(
@@ -169,7 +178,7 @@ export class RedisAggregates extends RedisOutbox implements AggregateStore {
 
 export class RedisBatches extends RedisOutbox implements BatchStore {
   open(batch: string, owner: string, origin: string): Promise<number> {
-    return this.run('open-batch', batch, owner, origin);
+    return this.run('open-batch', batch, owner, origin, limits.openGroups);
   }
 
   async advance(batch: string, settled: number): Promise<void> {

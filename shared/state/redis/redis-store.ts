@@ -1,9 +1,9 @@
-import type { LinkOptions } from '../../core/link.ts';
 import { memoized } from '../../core/values.ts';
 import type { StoredBody } from '../bodies.ts';
 import type { StateStore } from '../store.ts';
 import { redisBody } from './bodies.ts';
 import { redisMarks, redisNotes, redisPermits, redisRecent, redisSchedule } from './coordination.ts';
+import type { RedisLinkOptions } from './dial.ts';
 import { RedisAggregates, RedisBatches, RedisSequences } from './groups.ts';
 import { RedisScripts, type RunScript } from './scripts.ts';
 
@@ -24,7 +24,7 @@ export class RedisStore implements StateStore {
     private readonly fleet: string,
   ) {}
 
-  static async connect(fleet: string, options: LinkOptions): Promise<RedisStore> {
+  static async connect(fleet: string, options: RedisLinkOptions): Promise<RedisStore> {
     const scripts = new RedisScripts(options);
     await scripts.link.open();
     return new RedisStore(scripts, fleet);

@@ -1,11 +1,19 @@
 import { readFileSync } from 'node:fs';
-import { Link, type LinkOptions } from '../../core/link.ts';
-import { asOutage, type Primaries, redisDialer } from './dial.ts';
+import { messageOf, Unavailable } from '../../core/errors.ts';
+import { Link } from '../../core/link.ts';
+import { asOutage, type Primaries, redisDialer, type RedisLinkOptions } from './dial.ts';
 
 export type ScriptArgument = string | number | Buffer;
 /** Runs a script on one step's keys. */
 export type RunScript = <Reply>(script: string, ...args: ScriptArgument[]) => Promise<Reply>;
-type ScriptCommands = Record<string, ((...args: ScriptArgument[]) => Promise<unknown>) | undefined>;
+type ScriptCommand = (...args: ScriptArgument[]) => Promise<unknown>;
+type ScriptCommands = Record<string, ScriptCommand | undefined>;
+
+/** The scripts that change nothing. */
+const READS = /^(count|inspect|list|oldest|read)-/;
+
+/** No outage, so the link does not repeat the call. */
+class NewerFormat extends Error {}
 
 const readLua = (name: string): string => readFileSync(new URL(`./lua/${name}.lua`, import.meta.url), 'utf8');
 
@@ -20,20 +28,30 @@ function assemble(name: string): string {
 export class RedisScripts {
   readonly link: Link<Primaries>;
 
-  constructor(options: LinkOptions) {
+  constructor(options: RedisLinkOptions) {
     this.link = new Link(redisDialer(options), options);
   }
 
   run(script: string, prefix: string, args: ScriptArgument[], reply?: 'bytes'): Promise<unknown> {
-    return this.link.call(async (primaries) => {
+    const call = this.link.call(async (primaries) => {
       try {
         const redis = primaries.holderOf(prefix);
         const commands = redis as unknown as ScriptCommands;
         if (!commands[script]) redis.defineCommand(script, { numberOfKeys: 1, lua: assemble(script) });
-        return await commands[reply ? `${script}Buffer` : script]?.(prefix, ...args);
+        const command = commands[reply ? `${script}Buffer` : script] as ScriptCommand;
+        const evaluate = () => command.call(redis, prefix, ...args);
+        return await (READS.test(script) ? evaluate() : primaries.replicated(prefix, evaluate));
       } catch (cause) {
-        throw asOutage(this.link, primaries, cause);
+        throw /^NEWERFORMAT /.test(messageOf(cause))
+          ? new NewerFormat()
+          : asOutage(this.link, primaries, cause);
       }
+    });
+    return call.catch((error: unknown) => {
+      if (!(error instanceof NewerFormat)) throw error;
+      // As in an outage, the work keeps its attempts, and waits for a worker that can do it.
+      const problem = `The state under ${prefix} is in a newer format than this release reads. Upgrade Drover`;
+      throw new Unavailable(problem, { code: 'DROVER_NEWER_FORMAT' });
     });
   }
 }

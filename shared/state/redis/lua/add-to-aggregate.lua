@@ -1,7 +1,8 @@
 -- include: groups
 -- Appends a message to its key's group, unless its id has been seen.
--- ARGV: key, message id, record, why it ends the group or '', size, idle, age, interval (each 0 for none), order or ''
--- Returns: 'added', 'closed' or 'duplicate'
+-- ARGV: key, message id, record, why it ends the group or '', size, idle, age, interval (each 0 for none), order or '',
+--   the most parts of a group, the most open groups
+-- Returns: 'added', 'closed', 'duplicate', 'too-large' or 'too-many'
 local groupKey, messageId, record, endedBy, order = ARGV[1], ARGV[2], ARGV[3], ARGV[4], ARGV[9]
 local size, idle, age, interval = tonumber(ARGV[5]), tonumber(ARGV[6]), tonumber(ARGV[7]), tonumber(ARGV[8])
 
@@ -14,9 +15,17 @@ if dueAt and tonumber(dueAt) <= now then
   closeGroup(id, redis.call('HGET', key('group', id), 'dueBy'))
   id, result = false, 'closed'
 end
+if not id and redis.call('HLEN', key('open')) >= tonumber(ARGV[11]) then
+  redis.call('SREM', key('seen'), messageId)
+  return 'too-many'
+end
 id = id or openGroup(groupKey, groupKey)
 
 local count = redis.call('RPUSH', key('ids', id), messageId)
+if count > tonumber(ARGV[10]) then
+  redis.call('SREM', key('seen'), redis.call('RPOP', key('ids', id)))
+  return 'too-large'
+end
 -- A group that is open when the route gains or loses an order goes on as it began.
 local kind = redis.call('TYPE', key('parts', id)).ok
 if kind == 'zset' or (kind == 'none' and order ~= '') then

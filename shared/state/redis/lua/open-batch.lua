@@ -1,11 +1,12 @@
 -- include: groups, batches
 -- Begins a split, or resumes one that a crash, a retry or an abort has interrupted.
--- ARGV: batch, owner, origin
--- Returns: how many leading parts are already settled
+-- ARGV: batch, owner, origin, the most open groups
+-- Returns: how many leading parts are already settled, or 'too-many-batches'
 local batch, owner, origin = ARGV[1], ARGV[2], ARGV[3]
 local state = key('batch', batch)
 
 if redis.call('EXISTS', state) == 0 then
+  if redis.call('HLEN', key('open')) >= tonumber(ARGV[4]) then return 'too-many-batches' end
   createBatch(batch, origin)
   openGroup(batch, batch)
 end

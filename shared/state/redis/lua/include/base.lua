@@ -4,6 +4,10 @@ local function key(kind, id)
   return id and KEYS[1] .. kind .. ':' .. id or KEYS[1] .. kind
 end
 
+-- A later format sets this when it takes the step's state over, which shuts out the workers that would misread it.
+local format = redis.call('GET', key('format'))
+if format and format ~= '1' then return redis.error_reply('NEWERFORMAT ' .. format) end
+
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 

@@ -1,0 +1,31 @@
+import { limits, tooDeep } from './limits.ts';
+
+const [QUOTE, BACKSLASH, OPENING, CLOSING] = [0x22, 0x5c, 0x7b, 0x7d];
+
+/** Refuses JSON that is nested too deep before it is parsed, which could take fifty times its size in memory. */
+export function checkDepth(json: string): void {
+  const { nesting } = limits;
+  if (json.length <= nesting || countOf('[', json, nesting) + countOf('{', json, nesting) <= nesting) return;
+  for (let at = 0, depth = 0; at < json.length; at++) {
+    const code = json.charCodeAt(at);
+    if (code === QUOTE) at = endOfString(json, at);
+    // A square bracket differs from its brace by this one bit.
+    else if ((code | 32) === CLOSING) depth--;
+    else if ((code | 32) === OPENING && ++depth > nesting) throw tooDeep('The JSON is');
+  }
+}
+
+/** It stops counting past `most`. */
+function countOf(character: string, text: string, most: number): number {
+  let count = 0;
+  for (let at = text.indexOf(character); at >= 0 && count <= most; at = text.indexOf(character, at + 1))
+    count++;
+  return count;
+}
+
+function endOfString(json: string, start: number): number {
+  let at = start + 1;
+  for (let code; at < json.length && (code = json.charCodeAt(at)) !== QUOTE;)
+    at += code === BACKSLASH ? 2 : 1;
+  return at;
+}

@@ -24,8 +24,8 @@ const projects = [
   },
   { name: 'console', include: ['test/console/*.test.ts'], testTimeout: 120_000, hookTimeout: 120_000 },
   { name: 'servers', include: ['test/servers/**/*.test.ts'], exclude: [CRASHES], ...onServers },
-  // On its own, because it fills every core, and a lease in another test could run out.
-  { name: 'crashes', include: [CRASHES], ...onServers },
+  // Apart, because they fill every core, and a lease in another test could run out.
+  { name: 'crashes', include: [CRASHES, 'test/chaos/*.test.ts'], ...onServers },
   {
     name: 'interop',
     include: ['test/interop/*.test.ts'],

@@ -1,5 +1,7 @@
 import { brokerConformance } from './broker.ts';
 import { deliveryConformance } from './delivery.ts';
+import { hostileConformance } from './hostile.ts';
+import { limitConformance } from './limits.ts';
 import { operationsConformance } from './operations.ts';
 import { patternConformance } from './patterns.ts';
 import { routingConformance } from './routing.ts';
@@ -12,4 +14,6 @@ export function conformance(subject: Subject): void {
   routingConformance(subject);
   patternConformance(subject);
   operationsConformance(subject);
+  hostileConformance(subject);
+  limitConformance(subject);
 }

@@ -2,8 +2,9 @@ import { route } from 'drover';
 import { describe, expect, it } from 'vitest';
 import { Requester } from '../../shared/brokers/requester.ts';
 import { systemClock } from '../../shared/core/clock.ts';
+import { Unavailable } from '../../shared/core/errors.ts';
 import type { Servers } from '../../shared/fleet/servers.ts';
-import { unique } from '../support/basics.ts';
+import { collectGarbage, range, unique } from '../support/basics.ts';
 import { startProxy } from '../support/proxy.ts';
 import { connectTo } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
@@ -13,8 +14,13 @@ import { drain, numbered } from './broker.ts';
 
 const newQueue = () => ({ name: unique(), type: 'quorum' as const });
 
-/** How a real broker is lost and found again. `via` reaches it by another URL than `direct`. */
-export function linkConformance(name: string, direct: () => string, via: (url: string) => Servers): void {
+/** How a real broker is lost and found again. `via` reaches it by another URL than `direct`. `expireLocks` spares the wait for a dead consumer's. */
+export function linkConformance(
+  name: string,
+  direct: () => string,
+  via: (url: string) => Servers,
+  expireLocks?: (queue: string) => Promise<unknown>,
+): void {
   describe(`the link to ${name}`, () => {
     it('fails over to the next URL of a list, and consumes again there', async () => {
       const [first, second, [closed]] = [
@@ -46,6 +52,46 @@ export function linkConformance(name: string, direct: () => string, via: (url: s
       await until(() => broker.connected);
       await broker.send(queue, numbered(2));
       expect(await drain(broker, queue, 1)).toEqual([2]);
+    });
+
+    it('keeps nothing of 10,000 sends that failed, and confirms just those later ones that arrive', async () => {
+      const proxy = await startProxy(direct());
+      const [broker, queue] = [await connectTo(via(proxy.url), { callTimeout: 3000 }), newQueue()];
+      await broker.declare(queue);
+      proxy.freeze();
+      const bodies: WeakRef<object>[] = [];
+      const fails = (number: number) => {
+        const message = numbered(number);
+        bodies.push(new WeakRef(message.body));
+        return broker.send(queue, message).then(
+          () => false,
+          (error: unknown) => error instanceof Unavailable,
+        );
+      };
+      expect(await Promise.all(range(10_000).map(fails))).not.toContain(false);
+      proxy.comeBack();
+      await until(() => broker.connected);
+      await until(() => (collectGarbage(), bodies.every((body) => !body.deref())), 'the bodies to be let go');
+
+      const later = range(100).map((number) => 10_000 + number);
+      const patient = (number: number) => until(async () => !(await fails(number)));
+      await Promise.all(later.map(patient));
+      const arrived = await drain(broker, queue, later.length);
+      await until(() => later.every((number) => arrived.includes(number)));
+      expect(new Set(arrived).size).toBe(later.length);
+    });
+
+    it('still has a message whose consumer was dropped 25 times while it held it', async () => {
+      const [proxy, queue] = [await startProxy(direct()), newQueue()];
+      const broker = await connectTo(via(proxy.url));
+      await broker.send(queue, numbered(7));
+      for (let drops = 0; drops < 25; drops++) {
+        const delivery = await until(() => broker.take(queue).catch(() => undefined));
+        proxy.cut();
+        await until(() => delivery.lost);
+        await expireLocks?.(queue.name);
+      }
+      expect(await drain(await connectTo(via(direct())), queue, 1)).toEqual([7]);
     });
 
     it('finds out by itself that an idle link is frozen', async () => {

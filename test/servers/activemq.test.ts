@@ -1,6 +1,7 @@
 import { route } from 'drover';
 import { afterAll, beforeAll, describe, expect, inject, it, vi } from 'vitest';
 import { drain, hold, numbered } from '../conformance/broker.ts';
+import { restartConformance } from '../conformance/restarts.ts';
 import { range, unique } from '../support/basics.ts';
 import { drover } from '../support/cli.ts';
 import { connectTo, serverEnv, serversOn } from '../support/real.ts';
@@ -181,50 +182,14 @@ describe('on an ActiveMQ with no scheduler, and a small frame size', () => {
   });
 });
 
-describe('when ActiveMQ is killed', () => {
+describe('an ActiveMQ of its own,', () => {
   let server: Awaited<ReturnType<typeof startActiveMq>>;
   beforeAll(async () => void (server = await startActiveMq()));
   afterAll(() => server.dispose());
 
-  it('twice under load, workers heal by themselves and nothing is lost', async () => {
-    const rig = await createRig(serversOn('activemq', { ACTIVEMQ_URL: server.url }));
-    const failedOnce = new Set<number>();
-    const failsOnce = (body: number) => body % 10 === 0 && failedOnce.size < failedOnce.add(body).size;
-    const routes = [
-      route('ask')
-        .from<number>('queue:in', { concurrency: 50 })
-        .retry({ delay: 500 })
-        .tap(({ body }) => failsOnce(body) && Promise.reject(new Error('once')))
-        .request('queue:echo', { timeout: '5s' })
-        .to('topic:done'),
-      route('echo').from('queue:echo'),
-      route('live').from('topic:done').to('queue:out'),
-      route('late').from('topic:done').to('queue:late'),
-    ];
-    const worker = await rig.start(routes, { only: ['ask', 'echo', 'live'] });
-    const [out, late] = [await rig.listen('out'), await rig.listen('late')];
-    const distinct = ({ received }: typeof out) => new Set(received.map(({ body }) => body)).size;
-    const restart = async (sent: number) => {
-      await server.kill();
-      expect(distinct(out)).toBeLessThan(sent);
-      await until(() => !worker.ready);
-      await server.start();
-      await until(() => worker.ready && rig.broker.connected);
-    };
-
-    // First while the topic's copies are empty, which the broker must remember all the same.
-    await restart(1);
-    for (const round of [1, 2]) {
-      await Promise.all(range(2000).map((number) => rig.send('in', (round - 1) * 2000 + number)));
-      await until(() => distinct(out) > (round - 1) * 2000 + 300);
-      await restart(round * 2000);
-      await until(() => distinct(out) === round * 2000);
-    }
-    await rig.start(routes, { only: ['late'] });
-    await until(() => distinct(late) === 4000);
-
-    expect(new Set(out.received.map(({ id }) => id)).size).toBe(4000);
-    expect(await rig.depth('in.dead')).toBe(0);
-    await until(() => worker.connections.requests.pending === 0);
-  }, 300_000);
+  restartConformance(
+    'it',
+    () => server,
+    () => serversOn('activemq', { ACTIVEMQ_URL: server.url }),
+  );
 });

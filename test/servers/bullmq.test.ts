@@ -1,7 +1,8 @@
 import { FlowProducer, type Job, Queue, Worker } from 'bullmq';
 import { route } from 'drover';
 import { Redis } from 'ioredis';
-import { describe, expect, inject, it, onTestFinished, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished, vi } from 'vitest';
+import { restartConformance } from '../conformance/restarts.ts';
 import { range } from '../support/basics.ts';
 import { serversOn } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
@@ -152,24 +153,35 @@ describe('on BullMQ', () => {
     const { rig } = await setUp();
     await expect(rig.start([route('a').from('queue:a:b')])).rejects.toThrow('cannot name a queue on BullMQ');
   });
+});
 
-  it('nothing is lost when Redis is killed under load', async () => {
-    const redis = await startRedis();
-    onTestFinished(() => redis.dispose());
-    const rig = await createRig(serversOn('bullmq', { REDIS_URL: redis.url }));
-    await Promise.all(range(3000).map((number) => rig.send('in', number)));
+describe('BullMQ on a Redis of its own,', () => {
+  let redis: Awaited<ReturnType<typeof startRedis>>;
+  beforeAll(async () => void (redis = await startRedis()));
+  afterAll(() => redis.dispose());
+  const servers = () => serversOn('bullmq', { REDIS_URL: redis.url });
+
+  restartConformance('Redis', () => redis, servers);
+
+  it('holds its work back while Redis is full, uses no attempt, and loses nothing', async () => {
+    const [rig, held, admin] = [await createRig(servers()), latch(), new Redis(redis.url)];
+    onTestFinished(() => admin.disconnect());
+    await Promise.all(range(100).map((number) => rig.send('in', number)));
+    const relay = route('relay')
+      .from('queue:in', { concurrency: 10 })
+      .retry({ attempts: 1, delay: 50 })
+      .tap(() => held.opened)
+      .to('queue:out');
+    const worker = await rig.start([relay], { callTimeout: 3000 });
+    await until(() => worker.stages[0]?.inFlight === 10);
+
+    await admin.config('SET', 'maxmemory', '1');
+    held.open();
+    await until(() => rig.logs.some(({ msg }) => /Cannot settle it yet.*OOM/.test(msg)));
+    expect(rig.count('completed')).toBe(0);
+    await admin.config('SET', 'maxmemory', '0');
     const out = await rig.listen('out');
-    const distinct = () => new Set(out.received.map(({ body }) => body)).size;
-    const worker = await rig.start([
-      route('ask').from('queue:in', { concurrency: 50 }).request('queue:echo').to('queue:out'),
-      route('echo').from('queue:echo'),
-    ]);
-    await until(() => distinct() > 200);
-    await redis.kill();
-    expect(distinct()).toBeLessThan(3000);
-    await until(() => !worker.ready);
-    await redis.start();
-    await until(() => distinct() === 3000);
-    expect(new Set(out.received.map(({ id }) => id)).size).toBe(3000);
+    await until(() => new Set(out.received.map(({ body }) => body)).size === 100);
+    expect(rig.count('dead')).toBe(0);
   });
 });

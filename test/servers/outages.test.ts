@@ -1,8 +1,12 @@
 // These stop and starve RabbitMQ, so they have a node of their own.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { route } from 'drover';
-import { afterAll, beforeAll, describe, expect, it } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { drain, numbered } from '../conformance/broker.ts';
+import { restartConformance } from '../conformance/restarts.ts';
 import { range, unique } from '../support/basics.ts';
+import { deployFixture } from '../support/deployment.ts';
 import { connectRabbit, realServers } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
 import { startRabbitMq } from '../support/servers/rabbitmq.ts';
@@ -14,41 +18,33 @@ afterAll(() => rabbit.dispose());
 
 const servers = () => realServers({ RABBITMQ_URL: rabbit.url });
 
+restartConformance('RabbitMQ', () => rabbit, servers);
+
 describe('when RabbitMQ', () => {
-  it('is killed twice under load, workers heal by themselves and nothing is lost', async () => {
-    const rig = await createRig(servers());
-    const failedOnce = new Set<number>();
-    const worker = await rig.start([
-      route('ask')
-        .from<number>('queue:in', { concurrency: 50 })
-        .retry({ delay: 200 })
-        .tap(
-          ({ body }) =>
-            body % 10 === 0 &&
-            failedOnce.size < failedOnce.add(body).size &&
-            Promise.reject(new Error('once')),
-        )
-        .request('queue:echo', { timeout: '5s' })
+  it('takes back a message that is held past its consumer timeout, the next is handled, and then that one', async () => {
+    const setTimes = (timeout: number, tick: number) =>
+      rabbit.ctl(
+        'eval',
+        `application:set_env(rabbit, consumer_timeout, ${timeout}), application:set_env(rabbit, channel_tick_interval, ${tick}).`,
+      );
+    await setTimes(1000, 200);
+    onTestFinished(() => setTimes(1_800_000, 60_000).then(() => undefined));
+    const [rig, held] = [await createRig(servers()), latch()];
+    const isTakenBack = () => rig.logs.some(({ msg }) => /closed the channel.*timed out/.test(msg));
+    await rig.start([
+      route('relay')
+        .from('queue:in')
+        .tap(({ body }) => body === 'slow' && held.opened)
         .to('queue:out'),
-      route('echo').from('queue:echo'),
     ]);
+    await rig.send('in', 'slow');
+    await until(isTakenBack);
+    await rig.send('in', 'next');
     const out = await rig.listen('out');
-    const distinct = () => new Set(out.received.map(({ body }) => body)).size;
-
-    for (const round of [0, 1]) {
-      await Promise.all(range(1000).map((number) => rig.send('in', round * 1000 + number)));
-      await rabbit.kill();
-      expect(distinct()).toBeLessThan((round + 1) * 1000);
-      await until(() => !worker.ready);
-      await rabbit.start();
-      await until(() => worker.ready && distinct() === (round + 1) * 1000);
-      await until(async () => (await rig.broker.consumers(rig.spec('in'))) === 1);
-    }
-
-    expect(new Set(out.received.map(({ id }) => id)).size).toBe(2000);
-    expect(await rig.depth('in.dead')).toBe(0);
-    await until(() => worker.connections.requests.pending === 0);
-  }, 240_000);
+    expect(await out.take(1)).toMatchObject([{ body: 'next' }]);
+    held.open();
+    await until(() => out.received.some(({ body }) => body === 'slow'));
+  });
 
   it('is down while a delay or a retry falls due, both come afterwards', async () => {
     const [broker, queue] = [
@@ -87,21 +83,16 @@ describe('when RabbitMQ', () => {
     expect((await (await rig.listen('out')).take(1))[0]).toMatchObject({ body: 'x' });
   });
 
-  it('blocks publishers, sends reject by their deadline, and a worker stops by its own with nothing lost', async () => {
-    const [rig, held] = [await createRig(servers()), latch()];
-    const routes = [
-      route('relay')
-        .from('queue:in')
-        .tap(() => held.opened)
-        .to('queue:out'),
-    ];
+  it('is short of memory, sends reject by their deadline, and a worker exits on SIGTERM with nothing lost', async () => {
+    const { rig, launch, folder } = await deployFixture({ RABBITMQ_URL: rabbit.url });
     const [broker, queue] = [
       await connectRabbit({ url: rabbit.url, callTimeout: 4000 }),
       { name: unique(), type: 'classic' as const },
     ];
     await broker.declare(queue);
-    const worker = await rig.start(routes);
-    await rig.send('in', 'kept');
+    const worker = launch(['run', 'relay', '--drain-timeout=200ms']);
+    await rig.send('in', 'slow');
+    await worker.logged('Holding');
 
     await rabbit.ctl('set_vm_memory_high_watermark', '0');
     await until(() =>
@@ -110,13 +101,13 @@ describe('when RabbitMQ', () => {
         (error: unknown) => String(error).includes('takes no messages'),
       ),
     );
-    held.open();
-    await until(() => rig.logs.some(({ msg }) => msg.includes('takes no messages')));
-    await worker.stop(200);
+    writeFileSync(join(folder, 'go'), '');
+    await worker.logged('takes no messages');
+    expect(await worker.stop()).toBe(0);
     await rabbit.ctl('set_vm_memory_high_watermark', '0.4');
 
-    await rig.start(routes);
-    expect((await (await rig.listen('out')).take(1))[0]).toMatchObject({ body: 'kept' });
+    await rig.start([route('relay').from('queue:in').to('queue:out')]);
+    expect((await (await rig.listen('out')).take(1))[0]).toMatchObject({ body: 'slow' });
     await until(() =>
       broker.send(queue, numbered(1)).then(
         () => true,
@@ -125,7 +116,7 @@ describe('when RabbitMQ', () => {
     );
   });
 
-  it('blocks publishers, a batch is not idle and a request uses no attempt', async () => {
+  it('is short of disk, a batch is not idle and a request uses no attempt', async () => {
     const [rig, held] = [await createRig(servers()), latch()];
     const worker = await rig.start([
       route('split')
@@ -153,10 +144,12 @@ describe('when RabbitMQ', () => {
     await until(() => worker.stages[1]?.inFlight === 20 && worker.stages[3]?.inFlight === 1);
     const pastIdle = Date.now() + 13_000;
 
-    await rabbit.ctl('set_vm_memory_high_watermark', '0');
+    await rabbit.ctl('set_disk_free_limit', '1000000GB');
     held.open();
-    await until(() => Date.now() > pastIdle);
-    await rabbit.ctl('set_vm_memory_high_watermark', '0.4');
+    await until(
+      () => rig.logs.some(({ msg }) => /takes no messages.*disk/.test(msg)) && Date.now() > pastIdle,
+    );
+    await rabbit.ctl('set_disk_free_limit', '50MB');
     expect((await (await rig.listen('out')).take(1))[0].body).toBe('batch');
     expect((await (await rig.listen('answers')).take(1))[0].body).toBe('question');
   });

@@ -2,17 +2,13 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, inject, it } from 'vitest';
 import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
-import { collect, range } from '../support/basics.ts';
-import { metric, ROOT } from '../support/cli.ts';
-import { createDeployment } from '../support/deployment.ts';
+import { range } from '../support/basics.ts';
+import { metric } from '../support/cli.ts';
+import { deployFixture } from '../support/deployment.ts';
 import { startProxy } from '../support/proxy.ts';
 import { until } from '../support/until.ts';
 
-const deploy = (broker = 'rabbitmq') =>
-  createDeployment(
-    (folder) => ['--fleet', join(ROOT, 'test/fixtures/fleet.ts'), '--set', `folder=${folder}`],
-    { DROVER_BROKER: broker, BULLMQ_LOCK_DURATION: '2s' },
-  );
+const deploy = (broker = 'rabbitmq') => deployFixture({ DROVER_BROKER: broker });
 const only = (stage: string) => ['up', '--scale', '*=0', '--scale', `${stage}=1`];
 const statusOf = async (url: string) => (await fetch(url)).status;
 
@@ -83,17 +79,21 @@ describe('a worker', () => {
     await until(async () => (await statusOf(`${admin}/readyz`)) === 200);
   });
 
-  it('finishes its message on SIGTERM, acknowledges it, and exits with 0', async () => {
-    const { rig, launch, folder } = await deploy();
-    const worker = launch(['run', 'relay']);
-    await rig.send('in', 'slow');
-    await worker.logged('Holding');
-    worker.child.kill('SIGTERM');
-    await worker.logged('Stopping');
-    writeFileSync(join(folder, 'go'), '');
-    expect(await worker.exited).toBe(0);
-    expect([await rig.depth('in'), await rig.depth('out')]).toEqual([0, 1]);
-  });
+  it.each(BROKER_NAMES)(
+    'finishes its message on SIGTERM, acknowledges it, and exits with 0, on %s',
+    async (broker) => {
+      const { rig, launch, folder } = await deploy(broker);
+      const worker = launch(['run', 'relay']);
+      await rig.send('in', 'slow');
+      await worker.logged('Holding');
+      worker.child.kill('SIGTERM');
+      await worker.logged('Stopping');
+      writeFileSync(join(folder, 'go'), '');
+      expect(await worker.exited).toBe(0);
+      const { ready, inFlight = 0 } = await rig.broker.measure(rig.spec('in'), []);
+      expect([ready, inFlight, await rig.depth('out')]).toEqual([0, 0, 1]);
+    },
+  );
 
   it.each(BROKER_NAMES)('repeats nothing when it is stopped under load, on %s', async (broker) => {
     const { rig, launch } = await deploy(broker);
@@ -116,33 +116,15 @@ describe('a worker', () => {
 });
 
 describe('up', () => {
-  it.each([
-    [0, 'rabbitmq'],
-    [200, 'rabbitmq'],
-    [200, 'activemq'],
-    [200, 'bullmq'],
-  ])(
-    'restarts a child that a message kills, until that message is dead and its %i neighbours are done, on %s',
-    async (neighbours, broker) => {
-      const { rig, launch, folder } = await deploy(broker);
-      await Promise.all(
-        range(neighbours + 1).map((number) => rig.send('in', number === neighbours / 2 ? 'poison' : number)),
-      );
-      const out = await rig.listen('out');
-      launch(only('relay'));
-      await until(
-        async () =>
-          (await rig.depth('in.dead')) > 0 &&
-          new Set(out.received.map(({ body }) => body)).size === neighbours,
-      );
-
-      const dead = await collect(rig.broker.browse(rig.spec('in.dead'), { limit: 999 }));
-      expect(dead).toMatchObject([
-        { body: Buffer.from('"poison"'), headers: { drover_error_code: 'DROVER_POISON' } },
-      ]);
-      expect(readFileSync(join(folder, 'deaths'), 'utf8')).toBe('xxxxx');
-    },
-  );
+  it('restarts a child that a message kills, until that message is dead', async () => {
+    const { rig, launch, folder } = await deploy();
+    await rig.send('in', 'poison');
+    launch(only('relay'));
+    expect(await (await rig.listen('in.dead')).take(1)).toMatchObject([
+      { body: 'poison', headers: { drover_error_code: 'DROVER_POISON' } },
+    ]);
+    expect(readFileSync(join(folder, 'deaths'), 'utf8')).toBe('xxxxx');
+  });
 
   it('has a group emitted after its emitter is killed', async () => {
     const { rig, launch } = await deploy();

@@ -3,17 +3,21 @@ import fc from 'fast-check';
 import { Redis } from 'ioredis';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { systemClock } from '../../shared/core/clock.ts';
+import { derivedId } from '../../shared/core/ids.ts';
 import { MemoryStore } from '../../shared/state/memory/memory-store.ts';
 import { RedisStore } from '../../shared/state/redis/redis-store.ts';
 import type { BatchStore } from '../../shared/state/store.ts';
-import { emitAll, report } from '../conformance/store.ts';
+import { contentsOf, emitAll, report } from '../conformance/store.ts';
 import { range, recordingLog, unique } from '../support/basics.ts';
+import { setLimits } from '../support/limits.ts';
 import { startProxy } from '../support/proxy.ts';
 import { realServers } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
 import { freePorts } from '../support/servers/daemon.ts';
 import { startRedis } from '../support/servers/redis.ts';
 import { until } from '../support/until.ts';
+
+const LONG = 600_000;
 
 async function connect(url = inject('redisUrl'), fleet = unique()) {
   const store = await RedisStore.connect(fleet, { url, log: recordingLog().log });
@@ -61,6 +65,53 @@ describe('the Redis store', () => {
       { seed: 1, numRuns: 150 },
     );
   });
+
+  it.each(['aggregates', 'sequences'] as const)(
+    'agrees with the memory store on any history of %s',
+    async (kind) => {
+      setLimits({ GROUP_SIZE: 3, OPEN_GROUPS: 2 });
+      const redis = await connect();
+      const add = fc.record({
+        key: fc.constantFrom('a', 'b', '{c}:\n'),
+        messageId: fc.nat(12).map((number) => derivedId(`${number}`)),
+        position: fc.nat(4),
+        size: fc.constantFrom(2, 9),
+        endedBy: fc.constantFrom(undefined, undefined, undefined, 'predicate' as const),
+      });
+      const ending = fc.constantFrom('finish', 'postpone', 'park', 'force');
+      const action = fc.oneof({ weight: 3, arbitrary: add }, ending);
+      const fixed = { first: 0, gap: LONG, capacity: 2, remember: LONG };
+
+      async function apply(store: any, each: any) {
+        if (typeof each !== 'string')
+          return store
+            .add({ ...fixed, ...each, record: `[${each.position}]` })
+            .catch(({ message }: Error) => message);
+        if (each === 'force') return store.endAll?.();
+        const seen = [];
+        for (const group of await store.claim(100, LONG)) {
+          seen.push(JSON.stringify([await contentsOf(store, group), group.attempt]));
+          if (each === 'finish') await store.finish(group, LONG);
+          else if (each === 'park') await store.park(group, { error: 'e' });
+          else await store.postpone(group, 0, group.attempt + 1);
+        }
+        return seen.sort();
+      }
+      const history = async (store: any, actions: unknown[]) => {
+        const seen = [];
+        for (const each of actions) seen.push(await apply(store, each), await store.count());
+        return seen;
+      };
+      await fc.assert(
+        fc.asyncProperty(fc.array(action, { maxLength: 25, size: 'max' }), async (actions) => {
+          expect(await history(redis[kind](unique()), actions)).toEqual(
+            await history(new MemoryStore(systemClock)[kind]('s'), actions),
+          );
+        }),
+        { seed: 1, numRuns: 100 },
+      );
+    },
+  );
 
   it('applies a call once when the link is cut before its reply', async () => {
     const proxy = await startProxy(inject('redisUrl'));
@@ -139,6 +190,24 @@ describe('a stage with state', () => {
   it('refuses to start without Redis', async () => {
     const rig = await createRig(realServers({ REDIS_URL: '' }));
     await expect(rig.start(routes)).rejects.toThrow(/Stage 'collect'.*Set REDIS_URL/);
+  });
+
+  it('touches no state that is in a newer format, says so, and leaves its messages waiting', async () => {
+    const [rig, admin] = [await createRig(realServers()), new Redis(inject('redisUrl'))];
+    onTestFinished(() => admin.disconnect());
+    const prefix = `drover:v1:{${rig.prefix}/test:aggregate:collect/aggregate1}:`;
+    await rig.start(routes);
+    await admin.set(`${prefix}format`, 2);
+    await rig.send('in', 1);
+    await until(() => rig.count('retried') >= 2);
+    expect(rig.settled[0]?.error).toMatchObject({
+      code: 'DROVER_NEWER_FORMAT',
+      message: expect.stringContaining(prefix),
+    });
+    expect([rig.count('dead'), await admin.keys(`${prefix}*`)]).toEqual([0, [`${prefix}format`]]);
+
+    await admin.del(`${prefix}format`);
+    await until(() => rig.count('completed') === 1);
   });
 
   it('is unready while Redis is down, and loses nothing to its crash or to its being full', async () => {

@@ -1,6 +1,8 @@
 import { mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import { fleet, type Format, type AnyRoute } from 'drover';
 import { testFleet } from 'drover/testing';
 import { onTestFinished } from 'vitest';
@@ -81,3 +83,8 @@ export function failing(error: unknown = new Error('It broke'), times = Infinity
 
 /** A callback that never ends. */
 export const hang = () => new Promise<never>(() => undefined);
+
+export function collectGarbage(): void {
+  setFlagsFromString('--expose-gc');
+  runInNewContext('gc')();
+}

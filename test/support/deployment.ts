@@ -1,6 +1,7 @@
+import { join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { tempFolder } from './basics.ts';
-import { type CliOptions, Drover, drover } from './cli.ts';
+import { type CliOptions, Drover, drover, ROOT } from './cli.ts';
 import { realServers, serverEnv } from './real.ts';
 import { createRig } from './rig.ts';
 
@@ -27,3 +28,10 @@ export async function createDeployment(
     },
   };
 }
+
+/** For one of the fleets in test/fixtures/. */
+export const deployFixture = (env: Record<string, string> = {}, name = 'fleet') =>
+  createDeployment(
+    (folder) => ['--fleet', join(ROOT, `test/fixtures/${name}.ts`), '--set', `folder=${folder}`],
+    { BULLMQ_LOCK_DURATION: '2s', ...env },
+  );

@@ -55,8 +55,8 @@ export class Daemon {
     const log = join(this.folder, 'output.log');
     const output = openSync(log, 'a');
     // The shell ends the group when its input closes, which it does however this process ends.
-    const guarded = ['-c', 'exec 3<&0; (read -r _ <&3; kill -9 0) & "$@"; kill -9 0', 'sh', ...this.command];
-    const child = (this.child = spawn('sh', guarded, {
+    const guard = `exec 3<&0; trap : TERM; (trap '' TERM; read -r _ <&3; kill -9 0) & "$@"; kill -9 0`;
+    const child = (this.child = spawn('sh', ['-c', guard, 'sh', ...this.command], {
       env: this.env,
       stdio: ['pipe', output, output],
       detached: true,
@@ -75,10 +75,15 @@ export class Daemon {
   }
 
   /** As a power cut would. Its data stays. */
-  async kill(): Promise<void> {
+  kill(): Promise<void> {
+    return this.stop(() => this.signal('SIGKILL'));
+  }
+
+  /** Asks it to end, and waits until it has. */
+  async stop(ask: () => unknown = () => this.signal('SIGTERM')): Promise<void> {
     if (this.child?.signalCode === null) {
       const ended = once(this.child, 'exit');
-      this.signal('SIGKILL');
+      await ask();
       await ended;
       await until(async () => !(await this.isUp()));
     }
@@ -89,6 +94,7 @@ export class Daemon {
 export function handle(folder: string, daemon: Daemon, ...helpers: Daemon[]) {
   return {
     start: () => daemon.start(),
+    stop: () => daemon.stop(),
     kill: () => daemon.kill(),
     async dispose() {
       for (const each of [daemon, ...helpers]) await each.kill();

@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { randomUUID } from 'node:crypto';
 import { mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
@@ -7,9 +8,18 @@ import { connect as connectAmqp } from 'amqplib';
 import type { Certificates } from './certificates.ts';
 import { accepts, cleanEnv, Daemon, freePorts, handle, program } from './daemon.ts';
 
-export async function startRabbitMq(extraConfig: string[] = [], tls?: Certificates) {
+const COOKIE = randomUUID();
+
+/** The nodes of one cluster find each other through the first one's name server. */
+interface Seed {
+  readonly node: string;
+  readonly epmd: number;
+}
+
+export async function startRabbitMq(extraConfig: string[] = [], tls?: Certificates, seed?: Seed) {
   const folder = mkdtempSync(join(tmpdir(), 'drover-rabbitmq-'));
-  const [amqp = 0, management = 0, epmd = 0, distribution = 0, amqps = 0] = await freePorts(5);
+  const [amqp = 0, management = 0, ownEpmd = 0, distribution = 0, amqps = 0] = await freePorts(5);
+  const [node, epmd] = [`drover${amqp}@localhost`, seed?.epmd ?? ownEpmd];
   const url = `amqp://guest:guest@127.0.0.1:${amqp}`;
   const config = [
     `listeners.tcp.1 = 127.0.0.1:${amqp}`,
@@ -27,6 +37,13 @@ export async function startRabbitMq(extraConfig: string[] = [], tls?: Certificat
       'ssl_options.fail_if_no_peer_cert = true',
     );
   }
+  if (seed) {
+    config.push(
+      'cluster_formation.peer_discovery_backend = classic_config',
+      `cluster_formation.classic_config.nodes.1 = ${seed.node}`,
+    );
+  }
+  writeFileSync(join(folder, '.erlang.cookie'), COOKIE, { mode: 0o400 });
   writeFileSync(join(folder, 'rabbitmq.conf'), [...config, ...extraConfig, ''].join('\n'));
   writeFileSync(join(folder, 'plugins'), '[rabbitmq_management].\n');
   const env = {
@@ -34,7 +51,7 @@ export async function startRabbitMq(extraConfig: string[] = [], tls?: Certificat
     HOME: folder,
     ERL_EPMD_PORT: `${epmd}`,
     ERL_EPMD_ADDRESS: '127.0.0.1',
-    RABBITMQ_NODENAME: `drover${amqp}@localhost`,
+    RABBITMQ_NODENAME: node,
     RABBITMQ_DIST_PORT: `${distribution}`,
     RABBITMQ_CONF_ENV_FILE: join(folder, 'no-env.conf'),
     RABBITMQ_CONFIG_FILE: join(folder, 'rabbitmq.conf'),
@@ -55,13 +72,23 @@ export async function startRabbitMq(extraConfig: string[] = [], tls?: Certificat
       .then((connection) => connection.close().then(() => true))
       .catch(() => false);
   const daemon = new Daemon([server], folder, takesLogins, env);
-  await names.start();
+  const ctl = (...args: string[]) => promisify(execFile)(join(dirname(server), 'rabbitmqctl'), args, { env });
+  if (!seed) await names.start();
   await daemon.start();
   return {
+    node,
+    epmd,
     url,
     tlsUrl: `amqps://guest:guest@127.0.0.1:${amqps}`,
     managementUrl: `http://guest:guest@127.0.0.1:${management}`,
-    ctl: (...args: string[]) => promisify(execFile)(join(dirname(server), 'rabbitmqctl'), args, { env }),
+    ctl,
     ...handle(folder, daemon, names),
+    stop: () => daemon.stop(() => ctl('stop')),
   };
+}
+
+export async function startRabbitCluster() {
+  const nodes = [await startRabbitMq()];
+  while (nodes.length < 3) nodes.push(await startRabbitMq([], undefined, nodes[0]));
+  return { nodes, dispose: () => Promise.all(nodes.map((node) => node.dispose())).then(() => undefined) };
 }

@@ -3,7 +3,7 @@ import { Redis } from 'ioredis';
 import { until } from '../until.ts';
 import type { Certificates } from './certificates.ts';
 import { freePorts } from './daemon.ts';
-import { startRedis, startRedisServer } from './redis.ts';
+import { DURABLE, startRedis, startRedisServer } from './redis.ts';
 
 export const PASSWORD = 'p@ss/word';
 export const SENTINEL_PASSWORD = 'watch';
@@ -15,6 +15,8 @@ export interface Setup {
   /** Every primary has a replica, which takes over after this many milliseconds. */
   readonly failover?: number;
   readonly shards?: number;
+  /** Under Sentinels, how many replicas there are for a failover. */
+  readonly spares?: number;
 }
 
 type Server = Awaited<ReturnType<typeof startRedisServer>>;
@@ -80,11 +82,14 @@ export async function startRedisCluster({ tls, failover, shards = 3 }: Setup = {
 }
 
 /** A primary named `main`, and three Sentinels. Its URL lists them all. */
-export async function startRedisSentinels({ tls, failover }: Setup = {}) {
+export async function startRedisSentinels({ tls, failover, spares = 1 }: Setup = {}) {
   const primary = withAdmin(await startRedis(MEMBER, tls));
-  const replicas = failover
-    ? [withAdmin(await startRedis([...MEMBER, '--replicaof', '127.0.0.1', `${primary.port}`]))]
-    : [];
+  const replicas: Member[] = [];
+  while (failover && replicas.length < spares) {
+    // In its file, where a Sentinel can change it.
+    const following = `replicaof 127.0.0.1 ${primary.port}`;
+    replicas.push(withAdmin(await startRedisServer([...DURABLE, ...MEMBER], undefined, following)));
+  }
   for (const replica of replicas) await until(() => inStep(replica));
   const config = [
     `requirepass ${SENTINEL_PASSWORD}`,
@@ -98,7 +103,7 @@ export async function startRedisSentinels({ tls, failover }: Setup = {}) {
   while (sentinels.length < 3)
     sentinels.push(withAdmin(await startRedisServer(['--sentinel'], tls, config), SENTINEL_PASSWORD));
   for (const { admin } of failover ? sentinels : []) {
-    await until(async () => (await admin.info('sentinel')).includes('slaves=1,sentinels=3'));
+    await until(async () => (await admin.info('sentinel')).includes(`slaves=${spares},sentinels=3`));
     await until(async () =>
       JSON.stringify(await admin.call('SENTINEL', 'REPLICAS', 'main')).includes('"ok"'),
     );

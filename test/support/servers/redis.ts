@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Certificates } from './certificates.ts';
 import { accepts, Daemon, freePorts, handle, program } from './daemon.ts';
 
-const DURABLE = ['--save', '', '--appendonly', 'yes', '--appendfsync', 'always'];
+export const DURABLE = ['--save', '', '--appendonly', 'yes', '--appendfsync', 'always'];
 
 export const startRedis = (extraArguments: string[] = [], tls?: Certificates) =>
   startRedisServer([...DURABLE, ...extraArguments], tls);

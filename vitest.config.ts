@@ -23,7 +23,14 @@ const projects = [
     isolate: false,
   },
   { name: 'console', include: ['test/console/*.test.ts'], testTimeout: 120_000, hookTimeout: 120_000 },
-  { name: 'servers', include: ['test/servers/**/*.test.ts'], exclude: [CRASHES], ...onServers },
+  // These mostly wait, for restarts, leases and heartbeats.
+  {
+    name: 'servers',
+    include: ['test/servers/**/*.test.ts'],
+    exclude: [CRASHES],
+    ...onServers,
+    maxWorkers: 3,
+  },
   // Apart, because they fill every core, and a lease in another test could run out.
   { name: 'crashes', include: [CRASHES, 'test/chaos/*.test.ts'], ...onServers },
   {
@@ -41,7 +48,7 @@ export default defineConfig({
   test: {
     projects: projects.map((test, groupOrder) => ({
       extends: true as const,
-      test: { ...test, maxWorkers: 2, sequence: { groupOrder } },
+      test: { maxWorkers: 2, ...test, sequence: { groupOrder } },
     })),
   },
 });

@@ -77,11 +77,11 @@ export class ConfigErrors extends ConfigError {
   }
 }
 
-export const LONGEST_MESSAGE = 1000;
+const LONGEST_MESSAGE = 1000;
 
-/** Not a placeholder, which only names a secret. */
+/** To the URL's end, since the value may hold a raw `&`. Not a placeholder, which only names a secret. */
 const SECRET_PARAMETER =
-  /([?&][\w.-]{0,40}(?:password|passwd|secret|token|api[_-]?key|signature)=)(?!\{\{)[^\s&#"'\\]+/gi;
+  /([?&][\w.-]{0,40}(?:password|passwd|secret|token|api[_-]?key|signature)=)(?!\{\{)[^\s"'\\]+/gi;
 
 /** Ends a text that has been cut short. */
 export const CUT = '...';
@@ -93,7 +93,7 @@ export function redact(text: string): string {
 
 /** Anything thrown, as text that is safe for a log, a header or a terminal: short, with no credentials. */
 export function messageOf(error: unknown, mask = (text: string) => text): string {
-  const text = mask(redact(describe(error)));
+  const text = redact(mask(describe(error)));
   return text.length > LONGEST_MESSAGE ? text.slice(0, LONGEST_MESSAGE) + CUT : text;
 }
 

@@ -24,6 +24,7 @@ export const HEADER = {
   mqttContentType: 'drover_mqtt_content_type',
   // For one hop.
   version: 'drover_version',
+  unreadable: 'drover_unreadable',
   httpRequest: 'drover_http_request',
   batch: 'drover_batch',
   attempt: 'drover_attempt',

@@ -1,4 +1,4 @@
-import { CUT, LONGEST_MESSAGE } from './errors.ts';
+import { CUT, redact } from './errors.ts';
 import { percentEncoded } from './values.ts';
 
 const MASK = '***';
@@ -7,33 +7,49 @@ const SHORTEST_STUMP = 4;
 
 const literal = (text: string): string => text.replace(/[\\^$.*+?()[\]{}|/]/g, '\\$&');
 
+/** Where a text was cut short, perhaps inside an escape. */
+const AT_CUT = new RegExp(`(?:[%\\\\]\\w{0,4}){0,4}${literal(CUT)}`, 'y');
+
 /** As it is, escaped for JSON, or percent-encoded, since every encoder picks its own. */
-function anySpelling(character: string): string {
+function spellingsOf(character: string): string[] {
   const percent = percentEncoded(character);
   const spellings = [percent.toLowerCase(), percent, JSON.stringify(character).slice(1, -1), character];
-  return [...new Set([...spellings, ...(character === ' ' ? ['+'] : [])])].map(literal).join('|');
+  return [...new Set([...spellings, ...(character === ' ' ? ['+'] : [])])];
 }
 
-/** Where a text was cut short, perhaps inside an escape. */
-const AT_CUT = `(?=(?:[%\\\\]\\w{0,4}){0,4}${literal(CUT)})`;
-
-/** From its character `cutFrom` on, the secret may end at a cut. */
-function patternOf(secret: string, cutFrom: number): RegExp {
-  const ways = Array.from(
-    secret,
-    (character, at) => `(?:${anySpelling(character)}${at < cutFrom ? '' : `|${AT_CUT}`})`,
-  );
-  return new RegExp(ways.join(''), 'g');
-}
-
-/** Hides each secret in a text, and also the start of one where an error's text was cut short inside it. */
-export function maskOf(secrets: readonly string[]): (text: string) => string {
-  const longestFirst = secrets.toSorted((first, second) => second.length - first.length);
-  const wholes = longestFirst.map((secret) => patternOf(secret, Infinity));
-  const stumps = longestFirst.map((secret) => patternOf(secret.slice(0, LONGEST_MESSAGE), SHORTEST_STUMP));
-  return (text) =>
-    (text.includes(CUT) ? [...wholes, ...stumps] : wholes).reduce(
-      (masked, pattern) => masked.replace(pattern, MASK),
-      text,
+/** Where the secret ends, or is cut short, if it begins at `start`. A pattern for a long one would overflow the stack. */
+function endOf(secret: readonly string[][], text: string, start: number): number | undefined {
+  let [ends, stump] = [[start], undefined as number | undefined];
+  for (const [at, spellings] of secret.entries()) {
+    if (at >= SHORTEST_STUMP)
+      stump = ends.find((end) => ((AT_CUT.lastIndex = end), AT_CUT.test(text))) ?? stump;
+    const further = ends.flatMap((end) =>
+      spellings.flatMap((each) => (text.startsWith(each, end) ? end + each.length : [])),
     );
+    if (further.length === 0) return stump;
+    ends = [...new Set(further)];
+  }
+  return Math.max(...ends);
+}
+
+function hiderOf(value: string): (text: string) => string {
+  const secret = Array.from(value, spellingsOf);
+  const first = secret.slice(0, SHORTEST_STUMP).map((spellings) => `(?:${spellings.map(literal).join('|')})`);
+  const starts = new RegExp(`(?=${first.join('')})`, 'g');
+  return (text) => {
+    let [shown, from] = ['', 0];
+    for (const { index } of text.matchAll(starts)) {
+      const end = index < from ? undefined : endOf(secret, text, index);
+      if (end !== undefined) [shown, from] = [shown + text.slice(from, index) + MASK, end];
+    }
+    return shown + text.slice(from);
+  };
+}
+
+/** Hides each secret in a text, also where an error's text was cut short inside it, or a part of it has been redacted. */
+export function maskOf(secrets: readonly string[]): (text: string) => string {
+  const hiders = [...new Set(secrets.flatMap((secret) => [secret, redact(secret)]))]
+    .sort((first, second) => second.length - first.length)
+    .map(hiderOf);
+  return (text) => hiders.reduce((masked, hide) => hide(masked), text);
 }

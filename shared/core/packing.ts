@@ -1,5 +1,6 @@
 import { invalid } from './errors.ts';
-import { DEEPEST } from './limits.ts';
+import { shapeOf } from './json-depth.ts';
+import { DEEPEST, limits } from './limits.ts';
 import { isPending } from './maybe-async.ts';
 import { asBuffer, isPlainObject, isSequence, kindOf } from './values.ts';
 
@@ -8,6 +9,7 @@ import { asBuffer, isPlainObject, isSequence, kindOf } from './values.ts';
 const TAG = '$drover';
 /** Room for a record's own levels and tags, around the deepest value that a process may take. */
 const DEEPEST_STORED = 2 * DEEPEST;
+const MOST_VALUES = 200_000;
 
 const REVIVERS: Record<string, (value: never) => unknown> = {
   undefined: () => undefined,
@@ -80,8 +82,12 @@ export function unpack(text: string, parse: (json: string) => unknown = JSON.par
   return text.includes(TAG) ? revive(value) : value;
 }
 
-/** For text that another client may have written. Undefined if it holds no value. */
+/** For headers that another client may have written. Undefined if the text holds no value, or one too costly to make. */
 export function tryUnpack(text: string): unknown {
+  if (text.length > DEEPEST_STORED) {
+    const { depth, values } = shapeOf(text);
+    if (depth > DEEPEST_STORED || values > Math.max(MOST_VALUES, limits.headerSize)) return undefined;
+  }
   try {
     return unpack(text);
   } catch {

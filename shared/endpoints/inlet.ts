@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { Unavailable } from '../core/errors.ts';
+import { Reject, Unavailable } from '../core/errors.ts';
 import { andThen } from '../core/maybe-async.ts';
 import { EMPTY, type Message } from '../core/message.ts';
 import { durationOption, numberOption } from '../core/options.ts';
@@ -121,7 +121,7 @@ export class Inlet {
       const firstId = await running?.read(key);
       const message = firstId === undefined ? given : { ...given, id: firstId };
       const work = new DeliveredWork('message', message, this.queue, { live: true, timeout });
-      if (suspect || firstId !== undefined) await work.postpone(0, 1);
+      if (suspect || firstId !== undefined) await setAside(work, intake);
       else {
         await running?.write(key, message.id, NOTED_FOR);
         await intake.run(this.adapt(work));
@@ -131,6 +131,16 @@ export class Inlet {
     } finally {
       slots.release();
     }
+  }
+}
+
+/** One that the broker cannot take could crash processes for ever, so it is given up without a run. */
+async function setAside(work: Work, intake: Intake): Promise<void> {
+  try {
+    await work.postpone(0, 1);
+  } catch (error) {
+    if (!(error instanceof Reject)) throw error;
+    await intake.run(overlaid(work, { body: () => Promise.reject(error) }));
   }
 }
 

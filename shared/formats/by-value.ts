@@ -1,5 +1,6 @@
 import { invalid } from '../core/errors.ts';
 import type { Codec, CodecScope, Content } from '../core/format.ts';
+import { bodyTooLarge, limits } from '../core/limits.ts';
 import { andThen, type MaybePromise } from '../core/maybe-async.ts';
 import { asBuffer, isAsyncIterable } from '../core/values.ts';
 import { charsetIn, decodeStated } from './charsets.ts';
@@ -32,6 +33,7 @@ function codecFor(body: unknown): Codec {
 
 /** Decodes with the codec if there is one, and otherwise by the content type: JSON, text, or else bytes. */
 export function decodeBody(bytes: Uint8Array, codec?: Codec, contentType = ''): unknown {
+  if (bytes.length > limits.bodySize) throw bodyTooLarge();
   if (codec) return codec.decode(bytes);
   if (contentType === jsonCodec.contentType) return jsonCodec.decode(bytes);
   if (contentType === packedCodec.contentType) return packedCodec.decode(bytes);

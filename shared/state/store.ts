@@ -93,7 +93,7 @@ export interface Outbox extends GroupDesk {
   /** Leases one abandoned group, and counts the crash. */
   reclaim(lease: number): Promise<FinishedGroup | undefined>;
   renew(group: FinishedGroup, lease: number): Promise<boolean>;
-  /** Records in order. It throws once the lease has passed on, so that a group is never read short. */
+  /** Records in order; fewer than `count` if they are large. It throws once the lease has passed on, so that a group is never read short. */
   read(group: FinishedGroup, list: RecordList, from: number, count: number): Promise<string[]>;
   /** Deletes the group. What it held still counts as seen for `remember`. */
   finish(group: FinishedGroup, remember: number): Promise<void>;

@@ -26,7 +26,7 @@ it.each<Pick<Setup, 'target' | 'kinds'>>([
 ])('on $target, every input is accounted for through $kinds', { timeout: 400_000 }, async (setup) => {
   const { breaches, recoveries } = await runOnce(setup);
   expect(breaches).toEqual({ ...NONE, mishaps: [] });
-  expect(recoveries.filter(({ resumed }) => resumed === Infinity)).toEqual([]);
+  expect(recoveries.filter(({ resumed, caughtUp }) => resumed + caughtUp === Infinity)).toEqual([]);
 });
 
 describe('the checker', () => {

@@ -12,6 +12,8 @@ export interface Verdict {
   readonly stuck: string[];
 }
 
+const numberIn = (outcome: string): string => /\d+/.exec(outcome)![0];
+
 export class Checker {
   /** Outputs that came again, with the same id and contents. */
   repeats = 0;
@@ -27,6 +29,12 @@ export class Checker {
 
   get outstanding(): number {
     return this.awaited.size;
+  }
+
+  /** Whether every input before this one has had all its outcomes. */
+  isDoneUpTo(n: number): boolean {
+    const [oldest] = this.awaited;
+    return oldest === undefined || Number(numberIn(oldest)) >= n;
   }
 
   /** Called before the input is sent. */
@@ -58,7 +66,7 @@ export class Checker {
   verdict(leftovers: readonly { place: string; text: string }[]): Verdict {
     const held = new Set(leftovers.flatMap(({ text }) => text.match(/(?<="n":)\d+/g) ?? []));
     return {
-      lost: [...this.awaited].filter((outcome) => !held.has(/\d+/.exec(outcome)![0])),
+      lost: [...this.awaited].filter((outcome) => !held.has(numberIn(outcome))),
       ...this.faults,
       stuck: leftovers.map(({ place, text }) => `${place}: ${text.slice(0, 100)}`),
     };

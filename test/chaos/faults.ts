@@ -103,6 +103,15 @@ export const FAULTS = {
     else crew.add(stage);
     return `scale ${stage} ${replicas.length > 1 ? 'down' : 'up'}`;
   },
+  /** The later ones find the fleet still at work on what the first has left. */
+  async flurry(scene) {
+    const done = [];
+    while (done.length < 4) {
+      done.push(await scene.pick([killWorker, cut.broker, cut.broker, cut.redis])(scene));
+      await pause(done.length < 4 ? scene.pick([300, 800, 1500]) : 0);
+    }
+    return done.join(', then ');
+  },
   async 'kill-in-outage'(scene) {
     const { name, proxy } = anyLink(scene);
     proxy.hold();
@@ -116,6 +125,10 @@ export const FAULTS = {
 } satisfies Record<string, Fault>;
 
 export type FaultName = keyof typeof FAULTS;
+
+/** Those that are over when a server or a link is back. */
+export const endsOutage = (kind: FaultName): boolean =>
+  kind in SERVICE_FAULTS || ['flurry', 'kill-in-outage'].includes(kind);
 
 /** A seed always gives the same choices. */
 export function seededPick(seed: number): Scene['pick'] {

@@ -1,7 +1,7 @@
 // npm run chaos -- --help
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import { DEFECTS } from './defects.js';
-import { type FaultName, FAULTS, SERVICE_FAULTS } from './faults.ts';
+import { endsOutage, type FaultName, FAULTS, SERVICE_FAULTS } from './faults.ts';
 import { type Recovery, Run } from './run.ts';
 import { type Target, TARGETS } from './services.ts';
 import { soak, SOAK_REMEMBER } from './soak.ts';
@@ -25,8 +25,8 @@ const program = new Command('npm run chaos --')
       .default(['rabbitmq', 'activemq', 'bullmq']),
   )
   .option('--messages <count>', 'the least that are sent', count, 200_000)
-  .option('--faults <count>', 'the least that are made', count, 52)
-  .option('--rate <count>', 'messages a second, at most', count, 600)
+  .option('--faults <count>', 'the least that are made', count, 56)
+  .option('--rate <count>', 'messages a second, at most', count, 500)
   .option('--seed <number>', 'chooses the faults and their order', count, 1)
   .addOption(new Option('--only <fault...>', 'kinds of fault').choices(Object.keys(FAULTS)))
   .option('--quick', 'leases, locks and heartbeats of a second or two, in place of the defaults')
@@ -42,7 +42,7 @@ async function strikeUnderLoad(run: Run): Promise<void> {
     const { fault, resumed, caughtUp } = await run.strike();
     const times = `resumed after ${resumed.toFixed(1)} s, caught up after ${caughtUp.toFixed(1)} s`;
     console.log(`${run.recoveries.length}. ${fault}: ${times}; ${run.traffic.sent} sent`);
-    if (resumed === Infinity) return;
+    if (resumed + caughtUp === Infinity) return;
   }
 }
 
@@ -56,8 +56,8 @@ function spreadOf(recoveries: Recovery[], figure: 'resumed' | 'caughtUp') {
 async function passes(run: Run): Promise<boolean> {
   const trends = options.soak ? await soak(run, options.soak * 60_000) : (await strikeUnderLoad(run), []);
   const { sent, repeats, breaches } = await run.finish();
-  const ofServices = run.recoveries.filter(({ kind }) => kind in SERVICE_FAULTS);
-  const ofWorkers = run.recoveries.filter(({ kind }) => !(kind in SERVICE_FAULTS));
+  const ofServices = run.recoveries.filter(({ kind }) => endsOutage(kind));
+  const ofWorkers = run.recoveries.filter(({ kind }) => !endsOutage(kind));
 
   const counts = Object.entries(breaches).map(([name, cases]) => [name, cases.length] as const);
   console.table([{ sent, faults: run.recoveries.length, repeats, ...Object.fromEntries(counts) }]);
@@ -71,7 +71,7 @@ async function passes(run: Run): Promise<boolean> {
     for (const each of cases.slice(0, 5)) console.log(`${name}: ${each}`);
   return (
     ofServices.every(({ resumed }) => resumed <= SLOWEST_RECOVERY) &&
-    ofWorkers.every(({ resumed }) => resumed < Infinity) &&
+    run.recoveries.every(({ resumed, caughtUp }) => resumed + caughtUp < Infinity) &&
     counts.every(([, cases]) => cases === 0) &&
     trends.every(({ flat }) => flat)
   );

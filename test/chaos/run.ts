@@ -20,15 +20,16 @@ export interface Setup {
   readonly quick?: boolean | undefined;
   readonly remember?: string;
   readonly defect?: string | undefined;
-  /** How long the fleet may show no progress at the end, before it is given up. */
+  /** How long the fleet may take over a backlog, or show no progress at the end. */
   readonly patience?: number;
 }
 
 export interface Recovery {
   readonly fault: string;
   readonly kind: FaultName;
-  /** In seconds from the fault's end, as the stopwatch has them. Infinity if the fleet did not recover. */
+  /** In seconds from the fault's end, as the stopwatch has it. Infinity if the fleet did not recover. */
   readonly resumed: number;
+  /** Until every input that had been sent by then had come out. No later fault can free what this one has left stuck. */
   readonly caughtUp: number;
 }
 
@@ -44,7 +45,7 @@ export class Run {
   private constructor(
     readonly scene: Scene,
     readonly folder: string,
-    { kinds, patience = 60_000 }: Setup,
+    { kinds, patience = 90_000 }: Setup,
   ) {
     this.traffic = new Traffic(() => scene.broker.connect(), {
       expect: (n) => this.checker.expect(n),
@@ -79,7 +80,7 @@ export class Run {
 
   /** Makes the next fault of the schedule, and waits for the fleet to recover. */
   async strike(): Promise<Recovery> {
-    const { crew, pick } = this.scene;
+    const { crew, broker, redis, pick } = this.scene;
     await pause(pick([0, 200, 500, 1000]));
     const kind = this.upcoming.next().value;
     crew.note(`Begins: ${kind}`);
@@ -88,6 +89,7 @@ export class Run {
 
     const recovery = { fault, kind, ...(await this.timeRecovery()) };
     this.recoveries.push(recovery);
+    for (const service of [broker, redis]) await service.restore();
     return recovery;
   }
 
@@ -118,15 +120,18 @@ export class Run {
   }
 
   private async timeRecovery(): Promise<Pick<Recovery, 'resumed' | 'caughtUp'>> {
-    const stopwatch = (this.stopwatch = new Stopwatch());
-    try {
-      await until(() => this.scene.crew.allReady(), 'the replicas');
+    const [stopwatch, sent] = [(this.stopwatch = new Stopwatch()), this.traffic.sent];
+    const times = { resumed: Infinity, caughtUp: Infinity };
+    const caughtUp = until(() => this.checker.isDoneUpTo(sent), 'the backlog', this.patience).then(
+      () => (times.caughtUp = stopwatch.elapsed),
+    );
+    const resumed = until(() => this.scene.crew.allReady()).then(async () => {
       stopwatch.markReady();
-      await until(() => stopwatch.caughtUp >= 0, 'outputs');
-      return { resumed: stopwatch.resumed, caughtUp: stopwatch.caughtUp };
-    } catch {
-      return { resumed: Infinity, caughtUp: Infinity };
-    }
+      await until(() => stopwatch.resumed >= 0);
+      times.resumed = stopwatch.resumed;
+    });
+    await Promise.allSettled([caughtUp, resumed]);
+    return times;
   }
 
   /** How many messages and groups the fleet has yet to finish. */

@@ -16,8 +16,10 @@ export interface Service {
   /** Past the proxies. */
   url(): Promise<string>;
   connect(): Promise<PlainClient>;
-  /** Ends it, or one of its members, while `meanwhile` runs. Resolves when all serve again. */
+  /** Ends it, and starts it again after `meanwhile`. Of several members, one ends, and the others must do without it. */
   takeDown(how: 'kill' | 'stop', meanwhile: () => Promise<unknown>): Promise<void>;
+  /** Starts a member that is still down. */
+  restore(): Promise<void>;
   dispose(): Promise<unknown>;
 }
 
@@ -35,6 +37,10 @@ async function serviceOf(name: string, kind: Kind, members: Server[], query = ''
       () => false,
     );
   let [downs, dials] = [0, 0];
+  const down: Server[] = [];
+  async function restore(): Promise<void> {
+    for (const member of down.splice(0)) await member.start().then(() => until(() => answers(member)));
+  }
   const url = () => Promise.resolve(members[dials++ % members.length]!.url);
   return {
     name,
@@ -43,12 +49,12 @@ async function serviceOf(name: string, kind: Kind, members: Server[], query = ''
     url,
     connect: () => url().then(PLAIN_CLIENTS[kind]),
     async takeDown(how, meanwhile) {
-      const member = members[downs++ % members.length]!;
-      await member[how]();
-      await meanwhile();
-      await member.start();
-      await until(() => answers(member));
+      await restore();
+      down.push(members[downs++ % members.length]!);
+      await down[0]![how]();
+      if (members.length === 1) await meanwhile().then(restore);
     },
+    restore,
     async dispose() {
       for (const proxy of proxies) proxy.close();
       for (const member of members) await member.dispose();
@@ -71,6 +77,11 @@ async function sentinelService(): Promise<Service> {
   const url = async () => `redis://:${encodeURIComponent(PASSWORD)}@127.0.0.1:${(await primary()).port}`;
   const inStep = async () =>
     (await (await primary()).admin.info('replication')).split('state=online').length === 3;
+  const down: Server[] = [];
+  async function restore(): Promise<void> {
+    for (const deposed of down.splice(0))
+      await until(async () => (await primary()) !== deposed).then(() => deposed.start());
+  }
   return {
     name: "Redis's primary",
     env: { REDIS_URL: group.url, REDIS_WAIT_FOR_REPLICAS: '1' },
@@ -78,12 +89,12 @@ async function sentinelService(): Promise<Service> {
     url,
     connect: () => url().then(PLAIN_CLIENTS.bullmq),
     async takeDown(how) {
+      await restore();
       await until(inStep);
-      const deposed = await primary();
-      await deposed[how]();
-      await until(async () => (await primary()) !== deposed);
-      await deposed.start();
+      down.push(await primary());
+      await down[0]![how]();
     },
+    restore,
     dispose: group.dispose,
   };
 }

@@ -4,7 +4,7 @@ import type { PlainMessage } from '../support/plain/client.ts';
 export class Stopwatch {
   private readonly began = Date.now();
   /** How soon each thing first happened. */
-  private readonly first = { ready: NaN, taken: NaN, groups: NaN, batches: NaN, through: NaN };
+  private readonly first = { ready: NaN, taken: NaN, groups: NaN, batches: NaN };
 
   /** Every replica was ready, the first stage had taken an input, and a new group and a new batch had come out. */
   get resumed(): number {
@@ -12,9 +12,8 @@ export class Stopwatch {
     return Math.max(ready, taken, groups, batches);
   }
 
-  /** An input that was taken since then had come out, behind all that had piled up. */
-  get caughtUp(): number {
-    return Math.max(this.resumed, this.first.through);
+  get elapsed(): number {
+    return (Date.now() - this.began) / 1000;
   }
 
   markReady(): void {
@@ -24,11 +23,8 @@ export class Stopwatch {
   observe(queue: string, { headers, text }: PlainMessage): void {
     if (queue !== 'groups' && queue !== 'batches') return;
     if (Number(headers?.emittedAt) > this.began) this.mark(queue);
-    for (const { takenAt } of queue === 'groups' ? JSON.parse(text) : []) {
-      if (takenAt <= this.began) continue;
-      this.mark('taken', takenAt);
-      this.mark('through');
-    }
+    for (const { takenAt } of queue === 'groups' ? JSON.parse(text) : [])
+      if (takenAt > this.began) this.mark('taken', takenAt);
   }
 
   private mark(event: keyof Stopwatch['first'], at = Date.now()): void {

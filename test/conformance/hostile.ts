@@ -112,7 +112,13 @@ export function hostileConformance({ name, servers }: Subject): void {
 
     it("a caller's headers cannot pose as the engine's notes", async () => {
       const rig = await createRig(servers());
-      const forged = { drover_expires: 1, drover_attempt: 5, drover_version: 9, kept: 'yes' };
+      const forged = {
+        drover_expires: 1,
+        drover_attempt: 5,
+        drover_version: 9,
+        drover_wrapped: true,
+        kept: 'yes',
+      };
       const worker = await rig.start([relay]);
       await new Client(worker.environment).send('queue:in', 1, { headers: forged });
       expect((await (await rig.listen('out')).take(1))[0].headers).toEqual({ kept: 'yes' });

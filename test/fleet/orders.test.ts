@@ -139,8 +139,10 @@ it('keeps bad lines and files, reports each batch, and overwrites no archive', a
   coverage.assertComplete();
 });
 
+const SEEDS = process.env.LONG_TESTS ? 500 : 100;
+
 it(
-  'gives the same archive under 500 seeds of crashes, repeats and reordering',
+  `gives the same archive under ${SEEDS} seeds of crashes, repeats and reordering`,
   { timeout: 600_000 },
   async () => {
     let calm: unknown;
@@ -159,8 +161,8 @@ it(
         const archive = await entriesOf(join(out, 'orders.zip'));
         expect(archive).toEqual((calm ??= archive));
       },
-      { seeds: 500, patience: '4s' },
+      { seeds: SEEDS, patience: '4s' },
     );
-    expect([runs, Object.values(faults).every((count) => count > 300)]).toEqual([500, true]);
+    expect([runs, Object.values(faults).every((count) => count > 0.6 * SEEDS)]).toEqual([SEEDS, true]);
   },
 );

@@ -44,7 +44,7 @@ describe('plain BullMQ', () => {
     const input = queue('in');
     await input.add('order', { name: 'Zoë' }, { jobId: 'order-1' });
     await input.add('note', 'text', { drover: { id: 'mine', headers: { size: 3 } } } as any);
-    const { id, timestamp } = await input.add('blob', 'bytes', { drover: 'not JSON' } as any);
+    const { id, timestamp } = await input.add('blob', 'bytes', { drover: 7 } as any);
 
     const jobs = await work('out')(3);
     expect(jobs.map((job) => [job.name, job.data, notesOf(job).headers.from])).toEqual([

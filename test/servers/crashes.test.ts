@@ -9,8 +9,9 @@ import { createDeployment } from '../support/deployment.ts';
 import { drop, generateOrders, openArchive } from '../support/orders.ts';
 import { until } from '../support/until.ts';
 
-/** Enough to be killed in. CRASH_LINES=100000 makes it a long run. */
-const LINES = Number(process.env.CRASH_LINES ?? 20_000);
+const LONG = Boolean(process.env.LONG_TESTS);
+/** Enough to be killed in. */
+const LINES = LONG ? 100_000 : 20_000;
 const LIMIT = 6 * 60_000;
 
 async function startFleet(broker: string, csv: string) {
@@ -36,7 +37,7 @@ async function startFleet(broker: string, csv: string) {
 
 const calmRun = memoized(async (csv) => (await startFleet('rabbitmq', csv)).result());
 
-it.each(BROKER_NAMES)(
+it.each(LONG ? BROKER_NAMES : ['rabbitmq'])(
   'gives the same archive for a large file when every stage is killed part way, on %s',
   { timeout: 2 * LIMIT },
   async (broker) => {

@@ -1,9 +1,13 @@
 // What only a real process or a foreign client can show. The rest is in conformance/hostile.ts and limits.ts.
 import { spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { mkdirSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { route } from 'drover';
+import { Queue } from 'bullmq';
+import { route, sse } from 'drover';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
 import { filesIn, range } from '../support/basics.ts';
@@ -86,6 +90,58 @@ it('on RabbitMQ, a header that is nested ten thousand deep is kept as it came', 
   for (let level = headers!.deep; level; level = level[0]) depth++;
   expect([depth, headers!.drover_error]).toEqual([10_000, expect.stringContaining('DROVER_MAX_NESTING')]);
 });
+
+it('on BullMQ, a job whose notes cannot be read is kept with them, and its worker lives', async () => {
+  const { rig, launch } = await deployFixture(
+    { DROVER_BROKER: 'bullmq', BULLMQ_LOCK_DURATION: '' },
+    'harmful',
+  );
+  const worker = launch(['run', 'relay'], { env: SMALL_HEAP });
+  const queue = new Queue(`${rig.prefix}in`, { connection: { url: serverEnv().REDIS_URL } });
+  onTestFinished(() => queue.close());
+  const dead = await rig.listen('in.dead');
+  const notes = [
+    'not JSON',
+    brackets(3_000_000),
+    `[${'{},'.repeat(2_000_000)}0]`,
+    `{"headers":{"a":${brackets(600)}}}`,
+    '{"encoding":"base64","headers":{"a":{"$drover":["later",1]}}}',
+  ];
+  for (const [at, drover] of notes.entries()) {
+    await queue.add('message', at, { drover } as object);
+    const { body, headers } = (await dead.take(at + 1))[at];
+    expect([body, headers.drover_error_code, headers.drover_unreadable === drover]).toEqual([
+      at,
+      'DROVER_INVALID',
+      true,
+    ]);
+  }
+  expect(await worker.stop()).toBe(0);
+});
+
+it.each(['rabbitmq', 'activemq'])(
+  'on %s, an event whose name no header can hold is kept, and its stream goes on',
+  async (broker) => {
+    const name = 'x'.repeat(70_000);
+    const server = createServer((_, response) => {
+      response.writeHead(200, { 'content-type': 'text/event-stream' });
+      response.write(`event: ${name}\ndata: 1\n\ndata: 2\n\n`);
+    }).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    onTestFinished(() => server.close().closeAllConnections());
+    const rig = await createRig(realServers({ DROVER_BROKER: broker }));
+    const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+    await rig.start([
+      route('follow')
+        .from(sse(url, { concurrency: 1 }))
+        .to('queue:out'),
+    ]);
+
+    const [dead] = await (await rig.listen('follow.dead')).take(1);
+    expect([dead.headers.drover_wrapped, dead.body.headers.drover_event === name]).toEqual([true, true]);
+    expect(String((await (await rig.listen('out')).take(1))[0].body)).toBe('2');
+  },
+);
 
 it('a file that unpacks without end, or has a row without end, is refused and kept, and its worker lives', async () => {
   const { launch, folder } = await deployFixture({}, 'harmful');

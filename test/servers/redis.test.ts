@@ -4,6 +4,7 @@ import { Redis } from 'ioredis';
 import { describe, expect, inject, it, onTestFinished } from 'vitest';
 import { systemClock } from '../../shared/core/clock.ts';
 import { derivedId } from '../../shared/core/ids.ts';
+import { readRecords } from '../../shared/patterns/groups/records.ts';
 import { MemoryStore } from '../../shared/state/memory/memory-store.ts';
 import { RedisStore } from '../../shared/state/redis/redis-store.ts';
 import type { BatchStore } from '../../shared/state/store.ts';
@@ -112,6 +113,25 @@ describe('the Redis store', () => {
       );
     },
   );
+
+  it('reads a group of large records in pages of a few megabytes, and all of them', async () => {
+    const outbox = (await connect()).aggregates('a');
+    for (const number of range(20))
+      await outbox.add({ ...entry(number), size: 20, record: `${number}`.padEnd(1_000_000) });
+    const group = (await outbox.claim(1, LONG))[0]!;
+    expect((await outbox.read(group, 'parts', 0, 500)).length).toBe(7);
+    expect(await readRecords({ outbox, group, stream: false }, 'parts', Number)).toEqual(range(20));
+  });
+
+  it('opens no batch for a stray part while too many are open, as the memory store does not', async () => {
+    setLimits({ OPEN_GROUPS: 1 });
+    for (const store of [await connect(), new MemoryStore(systemClock)]) {
+      await report(store.batches('b'), 0, 'parts', undefined, 'first');
+      await expect(report(store.batches('b'), 0, 'parts', undefined, 'second')).rejects.toThrow(
+        'OPEN_GROUPS',
+      );
+    }
+  });
 
   it('applies a call once when the link is cut before its reply', async () => {
     const proxy = await startProxy(inject('redisUrl'));

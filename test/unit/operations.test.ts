@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { roughDuration } from '../../shared/core/duration.ts';
 import { Settings } from '../../shared/core/settings.ts';
 import { fromRaw, toRaw } from '../../shared/endpoints/queue/raw.ts';
-import { deadCopy, wrapped } from '../../shared/endpoints/queue/wire.ts';
+import { deadCopy, wrapped } from '../../shared/endpoints/queue/dead-copy.ts';
 import type { FleetAccess } from '../../shared/operations/access.ts';
 import { readable } from '../../shared/operations/bodies.ts';
 import { testOf } from '../../shared/operations/browse.ts';

@@ -215,6 +215,16 @@ it('no more than three characters of a secret outlast the cutting of an error', 
     }),
     RUNS,
   );
-  const key = 'k1/'.repeat(2000);
-  expect(maskOf([key])(`a ${key} b`)).toBe('a *** b');
+});
+
+it.each([
+  ['is as long as a key with its chain', 'k1/'.repeat(10_000), 'a SECRET b', 'a *** b'],
+  ['is a URL with a token', 'https://host/hook?key=KLMN&token=T', 'a SECRET b', 'a *** b'],
+  ['is a URL with a login', 'https://user:pw@host/KLMN', 'a SECRET b', 'a *** b'],
+  ['is a raw password in a URL', 'ab#c&KLMN', 'a x://h?password=SECRET b', 'a x://h?password=*** b'],
+  ['looks like an escape', '%25KLMN', 'SECRETSECRET', '******'],
+])('a secret that %s is hidden, before or after its error is put into words', (_, secret, text, shown) => {
+  const [mask, error] = [maskOf([secret]), new Error(text.replaceAll('SECRET', secret))];
+  expect(messageOf(error, mask)).toBe(shown);
+  expect(mask(messageOf(error))).not.toMatch(/KLMN|k1/);
 });

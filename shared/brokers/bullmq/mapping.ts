@@ -116,9 +116,12 @@ function encodeBody(body: Buffer, contentType = ''): { data: string; encoding?: 
     : { data: JSON.stringify(text), encoding: 'text' };
 }
 
+/** Text that cannot be read becomes one header, so that the job is kept with it, and is not run without it. */
 function readNotes(drover: unknown): Readonly<Record<string, unknown>> {
-  const notes = typeof drover === 'string' ? tryUnpack(drover) : drover;
-  return isPlainObject(notes) ? notes : EMPTY;
+  if (typeof drover !== 'string') return isPlainObject(drover) ? drover : EMPTY;
+  const notes = tryUnpack(drover);
+  const readable = isPlainObject(notes) && isHeaderValue(notes.headers ?? null);
+  return readable ? notes : { headers: { [HEADER.unreadable]: drover } };
 }
 
 /** Undefined for text that is not JSON, or that is too deep to be worth parsing. */

@@ -3,9 +3,10 @@ import type { Output } from '../../core/endpoint.ts';
 import { DEFAULT_TIMEOUT, type SideQueue, type SideQueueOptions } from '../../core/work.ts';
 import { packedCodec } from '../../formats/packed.ts';
 import type { EndpointServices } from '../scheme.ts';
+import { sendToDead } from './dead-copy.ts';
 import { deadQueueOf, queueName, sideQueueOf } from './names.ts';
 import { QueueSource } from './source.ts';
-import { deadCopy, retryCopy, toWire } from './wire.ts';
+import { retryCopy, toWire } from './wire.ts';
 
 /** For a subroutine, whose own source has no limit. */
 const USUAL_CONCURRENCY = 250;
@@ -38,7 +39,7 @@ export async function openSideQueue(
       await broker.send(queue, await encode(output), { delay });
     },
     async bury(output, failure) {
-      await broker.send(dead, deadCopy(await encode(output), queue.name, failure));
+      await sendToDead({ broker, queue, dead }, await encode(output), failure);
     },
   };
 }

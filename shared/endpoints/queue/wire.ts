@@ -1,28 +1,26 @@
 import type { WireMessage } from '../../brokers/broker.ts';
 import { formatBatchStack } from '../../core/batch-stack.ts';
 import type { Original, Output } from '../../core/endpoint.ts';
-import { Reject } from '../../core/errors.ts';
+import { invalid, Reject } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
-import { checkHeaders, HEADER, isHeaderValue, omitHeaders } from '../../core/headers.ts';
+import { checkHeaders, HEADER, omitHeaders } from '../../core/headers.ts';
 import { bodyTooLarge, limits } from '../../core/limits.ts';
 import { andThen, type MaybePromise } from '../../core/maybe-async.ts';
 import type { Headers } from '../../core/message.ts';
-import { pack, tryUnpack } from '../../core/packing.ts';
-import { asBuffer, asKey, isPlainObject } from '../../core/values.ts';
-import type { Failure } from '../../core/work.ts';
+import { asBuffer, asKey } from '../../core/values.ts';
 import { decodeBody, encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
 import { jsonCodec } from '../../formats/json.ts';
 import { packedCodec } from '../../formats/packed.ts';
 
-const { attempt, batch, crashes, deadline, expires, reply, version } = HEADER;
+const { attempt, batch, crashes, deadline, expires, reply, unreadable, version } = HEADER;
 
 /** Of the wire format. A message that states none is of the first. */
 const VERSION = '1';
 
 /** The engine's notes for one hop. A route never sees them. */
-const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, expires, reply, version]);
-const FAILURE_HEADERS = new Set([
+const HOP_HEADERS = new Set([attempt, batch, crashes, deadline, expires, reply, unreadable, version]);
+export const FAILURE_HEADERS = new Set([
   HEADER.queue,
   HEADER.stage,
   HEADER.step,
@@ -34,10 +32,8 @@ const FAILURE_HEADERS = new Set([
  * A route sees the key that a message came with, and why a dead letter failed, but does not pass them on. Nor can a
  * header from elsewhere, such as a reply or a caller, pose as one of the engine's notes.
  */
-const UNSENT_HEADERS = new Set([HEADER.key, ...FAILURE_HEADERS, ...HOP_HEADERS]);
+const UNSENT_HEADERS = new Set([HEADER.key, HEADER.wrapped, ...FAILURE_HEADERS, ...HOP_HEADERS]);
 const CRASH_COUNT = new Set([crashes]);
-/** A dead letter that is sent back starts afresh. */
-const PROGRESS_HEADERS = new Set([attempt, crashes, deadline, expires]);
 
 export const visibleHeaders = ({ headers }: WireMessage): Headers => omitHeaders(headers, HOP_HEADERS);
 
@@ -50,6 +46,8 @@ export function countIn({ headers }: WireMessage, name: string): number | undefi
 
 /** Why this version must not read the message, if it must not. */
 export function unknownFormatOf({ headers }: WireMessage): Reject | undefined {
+  if (unreadable in headers)
+    return invalid(`Drover's notes on it cannot be read. They are kept in ${unreadable}`);
   const stated = headers[version];
   if (stated === undefined || asKey(stated) === VERSION) return undefined;
   return new Reject(
@@ -125,46 +123,4 @@ export function retryCopy(message: WireMessage, nextAttempt: number): WireMessag
 
 export function suspectCopy(message: WireMessage, count: number): WireMessage {
   return { ...message, headers: { ...message.headers, [crashes]: count } };
-}
-
-/** `queue` is where to send it to run it again. */
-export function deadCopy(message: WireMessage, queue: string, failure: Failure): WireMessage {
-  const headers = {
-    ...omitHeaders(message.headers, PROGRESS_HEADERS),
-    [HEADER.queue]: queue,
-    [HEADER.stage]: failure.stage,
-    [HEADER.step]: failure.step,
-    [HEADER.error]: failure.error,
-    [HEADER.errorCode]: failure.code,
-    [HEADER.attempts]: failure.attempts,
-  };
-  return { ...message, headers };
-}
-
-/** For headers that leave no room for a dead letter's own: they move into the body, as `{ headers, contentType, body }`. */
-export function wrapped({ id, headers, contentType, body }: WireMessage): WireMessage {
-  const packed = Buffer.from(pack({ headers, contentType, body }));
-  return { id, body: packed, contentType: packedCodec.contentType, headers: { [HEADER.wrapped]: true } };
-}
-
-/** A dead letter as it was before it failed, ready for a first attempt. */
-export function revived(dead: WireMessage): WireMessage {
-  const message = unwrapped(dead);
-  return {
-    ...message,
-    headers: omitHeaders(omitHeaders(message.headers, FAILURE_HEADERS), PROGRESS_HEADERS),
-  };
-}
-
-function unwrapped(dead: WireMessage): WireMessage {
-  const inner = HEADER.wrapped in dead.headers ? tryUnpack(asBuffer(dead.body).toString()) : undefined;
-  if (!isPlainObject(inner)) return dead;
-  const { headers, contentType, body } = inner;
-  if (!isPlainObject(headers) || !isHeaderValue(headers) || !(body instanceof Uint8Array)) return dead;
-  return {
-    id: dead.id,
-    headers,
-    body,
-    contentType: typeof contentType === 'string' ? contentType : undefined,
-  };
 }

@@ -2,7 +2,7 @@ import type { Broker, Delivery, QueueSpec, WireMessage } from '../../brokers/bro
 import { keyOf, matchesKey } from '../../brokers/keys.ts';
 import { type BatchStack, NO_BATCHES, parseBatchStack } from '../../core/batch-stack.ts';
 import type { Callback, Context } from '../../core/context.ts';
-import { invalid, Reject } from '../../core/errors.ts';
+import { invalid } from '../../core/errors.ts';
 import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { freshId } from '../../core/ids.ts';
@@ -12,16 +12,9 @@ import { EMPTY, type Headers } from '../../core/message.ts';
 import { asKey, kindOf } from '../../core/values.ts';
 import type { Caller, Failure, Work } from '../../core/work.ts';
 import { decodeBody } from '../../formats/by-value.ts';
+import { sendToDead } from './dead-copy.ts';
 import { QueueCaller } from './replies.ts';
-import {
-  countIn,
-  deadCopy,
-  retryCopy,
-  unknownFormatOf,
-  visibleHeaders,
-  withinLimits,
-  wrapped,
-} from './wire.ts';
+import { countIn, retryCopy, unknownFormatOf, visibleHeaders, withinLimits } from './wire.ts';
 
 /** How one queue is read. */
 export interface QueueReading {
@@ -144,11 +137,7 @@ export class QueueWork implements Work {
   }
 
   async bury(failure: Failure, announce: () => Promise<void>): Promise<void> {
-    const { broker, queue, dead } = this.reading;
-    await broker.send(dead, deadCopy(this.message, queue.name, failure)).catch((error: unknown) => {
-      if (!(error instanceof Reject)) throw error;
-      return broker.send(dead, deadCopy(wrapped(this.message), queue.name, failure));
-    });
+    await sendToDead(this.reading, this.message, failure);
     await announce();
     this.delivery.ack();
   }

@@ -11,7 +11,7 @@ import type { Codec } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
 import { count, plural } from '../../core/values.ts';
 import { posted } from '../../endpoints/queue/postage.ts';
-import { revived } from '../../endpoints/queue/wire.ts';
+import { revived } from '../../endpoints/queue/dead-copy.ts';
 import { decodeBody } from '../../formats/by-value.ts';
 import { encode, readable } from '../bodies.ts';
 import type { Handling, Keeper, Remarks } from './keeper.ts';

@@ -1,3 +1,4 @@
+import { DroverError } from '../../core/errors.ts';
 import { bodyTooLarge, limits } from '../../core/limits.ts';
 import type { FinishedGroup, Outbox, RecordList } from '../../state/store.ts';
 
@@ -6,9 +7,7 @@ export interface Streamed<Item> extends AsyncIterable<Item> {
   readonly length: number;
 }
 
-/** In records. A page shrinks to about `PAGE_SIZE` characters once they are seen to be large. */
-const [FIRST_PAGE, LONGEST_PAGE] = [100, 500];
-const PAGE_SIZE = 4 * 1024 ** 2;
+const PAGE = 500;
 
 /** One list of a finished group, as a stream or as an array. */
 export async function readRecords<Item>(
@@ -18,12 +17,13 @@ export async function readRecords<Item>(
 ): Promise<Streamed<Item> | Item[]> {
   const length = group.counts[list];
   async function* pages(): AsyncGenerator<Item[]> {
-    for (let from = 0, page = FIRST_PAGE, size = 0; from < length;) {
-      const records = await outbox.read(group, list, from, page);
+    for (let from = 0, size = 0; from < length;) {
+      const records = await outbox.read(group, list, from, PAGE);
+      if (records.length === 0)
+        throw new DroverError('DROVER_STATE_LOST', `The store has lost records of the group ${group.id}`);
       size = records.reduce((sum, record) => sum + record.length, size);
       if (!stream && size > limits.bodySize) throw bodyTooLarge('The group', 'Give its step stream: true');
-      from += page;
-      page = Math.min(Math.ceil((PAGE_SIZE * from) / size), LONGEST_PAGE);
+      from += records.length;
       yield records.map(decode);
     }
   }

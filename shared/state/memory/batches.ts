@@ -50,6 +50,11 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
     return this.openViews().length;
   }
 
+  /** The first test spares the count, which looks at every batch. */
+  private get crowded(): boolean {
+    return this.batches.size >= limits.openGroups && this.openGroups >= limits.openGroups;
+  }
+
   protected openViews(): OpenView[] {
     return [...this.batches.values()].flatMap((batch) =>
       [batch.first, batch.supplement].flatMap((group) => (group ? this.viewOf(batch, group) : [])),
@@ -59,9 +64,7 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
   open(id: string, owner: string, origin: string): Promise<number> {
     let batch = this.find(id);
     if (!batch) {
-      // The first test spares the count, which looks at every batch.
-      if (this.batches.size >= limits.openGroups && this.openGroups >= limits.openGroups)
-        return Promise.reject(tooManyBatches());
+      if (this.crowded) return Promise.reject(tooManyBatches());
       this.batches.set(id, (batch = new Batch(id, origin)));
       batch.first = this.newGroup();
     }
@@ -96,6 +99,7 @@ export class MemoryBatches extends MemoryOutbox implements BatchStore {
 
   report(report: PartReport): Promise<boolean> {
     const { index, list, record, extra } = report;
+    if (!this.find(report.batch) && this.crowded) return Promise.reject(tooManyBatches());
     const batch = this.find(report.batch) ?? new Batch(report.batch, report.origin());
     this.batches.set(batch.id, batch);
 

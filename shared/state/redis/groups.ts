@@ -24,6 +24,8 @@ import { type SummaryReply, toSummary } from './summaries.ts';
 
 type LeasedReply = [id: string, parts: number, failed: number, dropped: number, fields: string[]];
 
+const PAGE_BYTES = 4 * 1024 ** 2;
+
 const REFUSALS = new Map<unknown, () => Error>([
   ['too-large', groupTooLarge],
   ['too-many', tooManyGroups],
@@ -66,7 +68,7 @@ class RedisOutbox implements Outbox {
   }
 
   async read({ id, token }: FinishedGroup, list: RecordList, from: number, count: number): Promise<string[]> {
-    const records = await this.run<string[] | 0>('read-group', id, token, list, from, from + count - 1);
+    const records = await this.run<string[] | 0>('read-group', id, token, list, from, count, PAGE_BYTES);
     if (records === 0) throw leaseLost();
     return records;
   }
@@ -197,7 +199,8 @@ export class RedisBatches extends RedisOutbox implements BatchStore {
     const { batch, index, list, record, extra = '' } = report;
     const args = [batch, index, PART_OUTCOMES.indexOf(list) + 1, record, extra];
     let reply = await this.run('report-part', ...args, '');
-    if (reply === 'unknown') reply = await this.run('report-part', ...args, report.origin());
+    if (reply === 'unknown')
+      reply = await this.run('report-part', ...args, report.origin(), limits.openGroups);
     return reply !== 'duplicate';
   }
 

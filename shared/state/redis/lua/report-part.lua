@@ -1,7 +1,7 @@
 -- include: groups, batches
 -- Records what became of one part. A closed batch sends it to its supplement.
--- ARGV: batch, index, rank (1 failed, 2 dropped, 3 arrived), record, extra or '', origin or ''
--- Returns: 'added', 'closed', 'duplicate', or 'unknown' to ask for the origin
+-- ARGV: batch, index, rank (1 failed, 2 dropped, 3 arrived), record, extra or '', origin or '', the most open groups
+-- Returns: 'added', 'closed', 'duplicate', 'too-many-batches', or 'unknown' to ask for the origin
 local batch, index, rank, record, extra, origin = ARGV[1], ARGV[2], tonumber(ARGV[3]), ARGV[4], ARGV[5], ARGV[6]
 local LISTS, FAILED = { 'failed', 'dropped', 'parts' }, 1
 local state = key('batch', batch)
@@ -9,6 +9,7 @@ local state = key('batch', batch)
 local size, reported = unpack(redis.call('HMGET', state, 'size', 'reported'))
 if not reported then
   if origin == '' then return 'unknown' end
+  if redis.call('HLEN', key('open')) >= tonumber(ARGV[7]) then return 'too-many-batches' end
   createBatch(batch, origin)
 end
 size, reported = tonumber(size), tonumber(reported) or 0

@@ -2,9 +2,11 @@ import { FlowProducer, type Job, Queue, Worker } from 'bullmq';
 import { route } from 'drover';
 import { Redis } from 'ioredis';
 import { afterAll, beforeAll, describe, expect, inject, it, onTestFinished, vi } from 'vitest';
+import { hold, numbered } from '../conformance/broker.ts';
 import { restartConformance } from '../conformance/restarts.ts';
-import { range } from '../support/basics.ts';
-import { serversOn } from '../support/real.ts';
+import { range, unique } from '../support/basics.ts';
+import { startProxy } from '../support/proxy.ts';
+import { connectTo, serversOn } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
 import { startRedis } from '../support/servers/redis.ts';
 import { latch, until } from '../support/until.ts';
@@ -147,6 +149,23 @@ describe('on BullMQ', () => {
     held.open();
     await until(() => rig.count('completed') === 1);
     expect(work).toHaveBeenCalledTimes(1);
+  });
+
+  it('a replica that has lost its connection frees its own jobs when it is back, and no others', async () => {
+    const [proxy, queue] = [
+      await startProxy(inject('redisUrl')),
+      { name: unique(), type: 'quorum' as const },
+    ];
+    const via = (REDIS_URL: string) =>
+      connectTo(serversOn('bullmq', { REDIS_URL, BULLMQ_LOCK_DURATION: '1h' }));
+    const [steady, shaky] = [await via(inject('redisUrl')), await via(proxy.url)];
+    await steady.send(queue, numbered(0));
+    await (await hold(steady, queue, 1)).take(1);
+    await steady.send(queue, numbered(1));
+    const held = await hold(shaky, queue, 5);
+    await held.take(1);
+    proxy.cut();
+    expect([(await held.take(2))[1]?.redelivered, held.numbers()]).toEqual([true, [1, 1]]);
   });
 
   it("a name with a ':' stops the start", async () => {

@@ -97,10 +97,16 @@ export class BullMqBroker implements Broker {
     deliver: (delivery: Delivery) => void,
   ): Promise<Consumer> {
     const { log } = this.options;
-    const consumer = new StandingConsumer(this.link, queue, log, async (session) => {
-      await ensureQueue(session, queue);
-      return Feed.open(session, { queue, prefetch, log, deliver });
-    });
+    const consumer: StandingConsumer<BullSession, Feed> = new StandingConsumer(
+      this.link,
+      queue,
+      log,
+      async (session) => {
+        await consumer.current?.holder.giveUpThrough(session);
+        await ensureQueue(session, queue);
+        return Feed.open(session, { queue, prefetch, log, deliver });
+      },
+    );
     this.standing.push(consumer);
     await this.call((session, deadline) => consumer.start(session, deadline));
     return consumer;
@@ -108,7 +114,11 @@ export class BullMqBroker implements Broker {
 
   take({ name }: QueueSpec): Promise<Delivery | undefined> {
     return this.call(async (session) => {
-      if (this.takers.get(name)?.session !== session) this.takers.delete(name);
+      const earlier = this.takers.get(name);
+      if (earlier && earlier.session !== session) {
+        this.takers.delete(name);
+        await earlier.giveUpThrough(session);
+      }
       const holder = entryOf(this.takers, name, () => new Holder(session, name, this.options.log));
       await holder.backend.moveStalledJobsToWait();
       return (await holder.fetch()).delivery;

@@ -6,7 +6,7 @@ import { freshId } from '../../core/ids.ts';
 import { Poller } from '../../core/poller.ts';
 import type { Delivery, WireMessage } from '../broker.ts';
 import { fromJob } from './mapping.ts';
-import { RENEW_LOCKS } from './scripts.ts';
+import { DROP_LOCKS, RENEW_LOCKS } from './scripts.ts';
 import type { BullSession } from './session.ts';
 
 /** What a fetch found: a job, or else when to look again at the latest. */
@@ -87,6 +87,11 @@ export class Holder {
     for (const delivery of this.held.values()) delivery.revoke();
     this.held.clear();
     await Promise.all(ids.map((id) => this.backend.moveJobFromActiveToWait(id, this.token).catch(ignore)));
+  }
+
+  /** For a holder whose connection was lost. Its jobs then come again soon, and need not wait for their locks. */
+  async giveUpThrough({ redis }: BullSession): Promise<void> {
+    await redis.eval(DROP_LOCKS, 1, this.backend.toKey(''), this.token);
   }
 
   private async renew(): Promise<void> {

@@ -4,9 +4,13 @@ const [QUOTE, COMMA, BACKSLASH, OPENING, CLOSING] = [0x22, 0x2c, 0x5c, 0x7b, 0x7
 
 /** Refuses JSON that is nested too deep before it is parsed, which could take fifty times its size in memory. */
 export function checkDepth(json: string): void {
+  if (isTooDeep(json)) throw tooDeep('The JSON is');
+}
+
+export function isTooDeep(json: string): boolean {
   const { nesting } = limits;
-  if (json.length <= nesting || countOf('[', json, nesting) + countOf('{', json, nesting) <= nesting) return;
-  if (shapeOf(json).depth > nesting) throw tooDeep('The JSON is');
+  const mayBe = json.length > nesting && countOf('[', json, nesting) + countOf('{', json, nesting) > nesting;
+  return mayBe && shapeOf(json).depth > nesting;
 }
 
 /** How deep it is nested, and about how many values it has. It need not be valid. */

@@ -62,6 +62,13 @@ describe('a statement', () => {
     });
   });
 
+  it('gives JSON that is nested past the limit as text, so that its row holds up no other', async () => {
+    const deep = '['.repeat(201) + ']'.repeat(201);
+    expect(await (await setUp()).run(`select '${deep}'::json a, '[[]]'::json b`, {})).toEqual([
+      { a: deep, b: [[]] },
+    ]);
+  });
+
   it('rounds no whole number in JSON', async () => {
     expect(await (await setUp()).run("select '[9007199254740993]'::jsonb a", {})).toEqual([
       { a: ['9007199254740993'] },

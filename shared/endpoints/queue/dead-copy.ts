@@ -3,6 +3,7 @@ import type { Broker, QueueSpec, WireMessage } from '../../brokers/broker.ts';
 import { Reject } from '../../core/errors.ts';
 import { HEADER, isHeaderValue, omitHeaders } from '../../core/headers.ts';
 import { derivedId } from '../../core/ids.ts';
+import type { Headers } from '../../core/message.ts';
 import { pack, tryUnpack } from '../../core/packing.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { Failure } from '../../core/work.ts';
@@ -27,17 +28,17 @@ export async function sendToDead(
 }
 
 export function deadCopy(message: WireMessage, queue: string, failure: Failure): WireMessage {
-  const headers = {
-    ...omitHeaders(message.headers, PROGRESS_HEADERS),
-    [HEADER.queue]: queue,
-    [HEADER.stage]: failure.stage,
-    [HEADER.step]: failure.step,
-    [HEADER.error]: failure.error,
-    [HEADER.errorCode]: failure.code,
-    [HEADER.attempts]: failure.attempts,
-  };
-  return { ...message, headers };
+  const kept = omitHeaders(message.headers, PROGRESS_HEADERS);
+  return { ...message, headers: { ...kept, [HEADER.queue]: queue, ...headersOf(failure) } };
 }
+
+export const headersOf = ({ stage, step, error, code, attempts }: Failure): Headers => ({
+  [HEADER.stage]: stage,
+  [HEADER.step]: step,
+  [HEADER.error]: error,
+  [HEADER.errorCode]: code,
+  [HEADER.attempts]: attempts,
+});
 
 /** For headers that leave no room for a dead letter's own: they move into the body, as `{ headers, contentType, body }`. */
 export function wrapped({ id: given, headers, contentType, body }: WireMessage): WireMessage {

@@ -9,6 +9,7 @@ import {
   Timeout,
   Unavailable,
 } from '../../core/errors.ts';
+import { isTooDeep } from '../../core/json-depth.ts';
 import { importPeer } from '../../core/peers.ts';
 import type { Share } from '../../core/sharing.ts';
 import type { Participant } from '../../core/transaction.ts';
@@ -128,6 +129,9 @@ export class Session implements Participant {
   }
 }
 
+/** JSON that is too deep stays text. To refuse it would fail every poll that finds its row, and so block the others. */
+const readJson = (text: string): unknown => (isTooDeep(text) ? text : parseExactly(text, 'text'));
+
 export class Database {
   private readonly label: string;
   private readonly pool: Pg.Pool;
@@ -139,7 +143,6 @@ export class Database {
     const { host, pathname } = new URL(url);
     this.label = `PostgreSQL at ${host}${pathname}`;
     const usual = pg.types.getTypeParser as (type: number) => unknown;
-    const readJson = (text: string): unknown => parseExactly(text, 'text');
     const getTypeParser = (type: number): unknown =>
       JSON_TYPES.includes(type) ? readJson : usual(AS_TEXT.get(type) ?? type);
     const newPool = () =>

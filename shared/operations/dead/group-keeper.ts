@@ -1,4 +1,5 @@
 import { HEADER } from '../../core/headers.ts';
+import { headersOf } from '../../endpoints/queue/dead-copy.ts';
 import { rowOf, type Shelf } from '../groups.ts';
 import type { Handling, Keeper } from './keeper.ts';
 import { type DeadLetter, toLetter } from './letters.ts';
@@ -16,14 +17,7 @@ export class GroupKeeper implements Keeper {
       const { id, failure } = group;
       if (!failure || this.seen.has(id)) continue;
       const { kind, key, parts, failed, dropped } = rowOf(this.shelf, group);
-      const headers = {
-        [HEADER.groupKey]: key,
-        [HEADER.stage]: failure.stage,
-        [HEADER.step]: failure.step,
-        [HEADER.error]: failure.error,
-        [HEADER.errorCode]: failure.code,
-        [HEADER.attempts]: failure.attempts,
-      };
+      const headers = { [HEADER.groupKey]: key, ...headersOf(failure) };
       const letter = toLetter(
         { id, headers, body: { parked: kind, key, parts, failed, dropped } },
         this.shelf.stage,

@@ -80,7 +80,7 @@ export class Run {
 
   /** Makes the next fault of the schedule, and waits for the fleet to recover. */
   async strike(): Promise<Recovery> {
-    const { crew, broker, redis, pick } = this.scene;
+    const { crew, pick } = this.scene;
     await pause(pick([0, 200, 500, 1000]));
     const kind = this.upcoming.next().value;
     crew.note(`Begins: ${kind}`);
@@ -89,7 +89,6 @@ export class Run {
 
     const recovery = { fault, kind, ...(await this.timeRecovery()) };
     this.recoveries.push(recovery);
-    for (const service of [broker, redis]) await service.restore();
     return recovery;
   }
 
@@ -130,7 +129,11 @@ export class Run {
       await until(() => stopwatch.resumed >= 0);
       times.resumed = stopwatch.resumed;
     });
-    await Promise.allSettled([caughtUp, resumed]);
+    // The fleet must resume without a member that is down. RabbitMQ 3.10 may need it back to hand on retries.
+    const restored = Promise.allSettled([resumed]).then(async () => {
+      for (const service of [this.scene.broker, this.scene.redis]) await service.restore();
+    });
+    await Promise.all([Promise.allSettled([caughtUp]), restored]);
     return times;
   }
 

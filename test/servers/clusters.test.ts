@@ -53,10 +53,13 @@ it("a RabbitMQ of three nodes that loses its queues' leader under load loses no 
   expect(counted().length).toBeLessThan(2000);
   await Promise.all([...sends, ...range(500).map((number) => rig.send('in', 2000 + number))]);
 
+  await until(() => counted().some((number) => number >= 2000) && workers.every(({ ready }) => ready));
+  await until(async () => [nodes[1]!.node, nodes[2]!.node].includes((await stateOf('in')).leader));
+
+  // RabbitMQ 3.10 can hold retries back until the node has returned.
+  await nodes[0]!.start();
   await until(() => counted().length >= 2500, 'every message', 200_000);
   expect(counted().sort((a, b) => a - b)).toEqual(range(2500));
-  await until(async () => [nodes[1]!.node, nodes[2]!.node].includes((await stateOf('in')).leader));
-  await until(() => workers.every(({ ready }) => ready));
   expect(rig.count('dead')).toBe(0);
 }, 400_000);
 

@@ -5,8 +5,8 @@ import { freshId } from '../../core/ids.ts';
 import { holdLease } from '../../core/lease.ts';
 import type { Sieve, SiftOptions } from '../broker.ts';
 import { pageLength, siftPage } from '../sift.ts';
-import { type Call, waitingJobs } from './waiting.ts';
 import { TURN } from './scripts.ts';
+import { type Call, waitingJobs } from './waiting.ts';
 
 const LEASE = 4000;
 

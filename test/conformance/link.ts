@@ -10,16 +10,23 @@ import { connectTo } from '../support/real.ts';
 import { createRig } from '../support/rig.ts';
 import { freePorts } from '../support/servers/daemon.ts';
 import { until } from '../support/until.ts';
-import { drain, numbered } from './broker.ts';
+import { drain, numbered, numberOf } from './broker.ts';
 
 const newQueue = () => ({ name: unique(), type: 'quorum' as const });
 
-/** How a real broker is lost and found again. `via` reaches it by another URL than `direct`. `expireLocks` spares the wait for a dead consumer's. */
+interface Quirks {
+  /** Spares the wait for a dead consumer's locks. */
+  readonly expireLocks?: ((queue: string) => Promise<unknown>) | undefined;
+  /** Where the broker itself puts a message that has been delivered too often. */
+  readonly deadQueue?: string;
+}
+
+/** How a real broker is lost and found again. `via` reaches it by another URL than `direct`. */
 export function linkConformance(
   name: string,
   direct: () => string,
   via: (url: string) => Servers,
-  expireLocks?: (queue: string) => Promise<unknown>,
+  { expireLocks, deadQueue }: Quirks = {},
 ): void {
   describe(`the link to ${name}`, () => {
     it('fails over to the next URL of a list, and consumes again there', async () => {
@@ -81,17 +88,28 @@ export function linkConformance(
       expect(new Set(arrived).size).toBe(later.length);
     });
 
-    it('still has a message whose consumer was dropped 25 times while it held it', async () => {
+    it('keeps a message whose consumer is dropped 25 times while it holds it', async () => {
       const [proxy, queue] = [await startProxy(direct()), newQueue()];
       const broker = await connectTo(via(proxy.url));
-      await broker.send(queue, numbered(7));
+      const [steady, id] = [await connectTo(via(direct())), unique()];
+      const found: unknown[] = [];
+      const watch = (name: string) =>
+        steady.consume(
+          { ...queue, name },
+          100,
+          ({ message }) => message.id === id && found.push(numberOf(message)),
+        );
+      if (deadQueue) await watch(deadQueue);
+      await broker.send(queue, { ...numbered(7), id });
       for (let drops = 0; drops < 25; drops++) {
-        const delivery = await until(() => broker.take(queue).catch(() => undefined));
+        const delivery = await until(() => found.length > 0 || broker.take(queue).catch(() => undefined));
+        if (delivery === true) break;
         proxy.cut();
         await until(() => delivery.lost);
         await expireLocks?.(queue.name);
       }
-      expect(await drain(await connectTo(via(direct())), queue, 1)).toEqual([7]);
+      await watch(queue.name);
+      expect(await until(() => found[0])).toBe(7);
     });
 
     it('finds out by itself that an idle link is frozen', async () => {

@@ -7,7 +7,7 @@ import { connectTo, serversOn } from '../support/real.ts';
 const artemis = (url = inject('artemisUrl')) => serversOn('activemq', { ACTIVEMQ_URL: url });
 
 conformance(subject('Artemis', artemis));
-linkConformance('Artemis', () => inject('artemisUrl'), artemis);
+linkConformance('Artemis', () => inject('artemisUrl'), artemis, { deadQueue: 'DLQ' });
 
 it('Artemis names a wrong password at once', async () => {
   const servers = artemis(inject('artemisUrl').replace('secret', 'wrong'));

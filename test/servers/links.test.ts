@@ -17,5 +17,5 @@ async function expireLocks(queue: string): Promise<void> {
 for (const name of BROKER_NAMES) {
   const variable = URL_VARIABLES[name];
   const via = (url: string) => serversOn(name, { [variable]: url, BULLMQ_LOCK_DURATION: '1s' });
-  linkConformance(name, () => serverEnv()[variable], via, name === 'bullmq' ? expireLocks : undefined);
+  linkConformance(name, () => serverEnv()[variable], via, name === 'bullmq' ? { expireLocks } : {});
 }

@@ -1,6 +1,6 @@
 import { fleet, route } from '../shared/index.ts';
 import { testFleet } from '../shared/testing/index.ts';
-import { median, percentile } from './measure.ts';
+import { median, percentile } from './harness/measure.ts';
 
 const ROUNDS = 200;
 

@@ -1,30 +1,51 @@
-// npm run bench [-- relay | requests | pipeline | streams | operations | remember | kit | types]. Each starts the servers that it needs, and checks its output.
+// npm run bench [-- NAME... --rounds N --only PATTERN]. Each benchmark starts the servers that it needs, and checks its output.
 import { cpus, totalmem } from 'node:os';
+import { benchGroups } from './batches/groups.ts';
+import { benchBatches } from './batches/index.ts';
+import { chosen } from './harness/options.ts';
+import { preparePeers } from './harness/programs.ts';
 import { benchKit } from './kit.ts';
 import { benchOperations } from './operations.ts';
 import { benchPipeline } from './pipeline.ts';
-import { benchRelay } from './relay/index.ts';
+import { benchActiveMq, benchBullMq, benchRabbitMq } from './relay/index.ts';
+import { benchReplicas } from './relay/replicas.ts';
 import { benchRemember } from './remember.ts';
 import { benchRequests } from './requests/index.ts';
+import { benchStart } from './start.ts';
+import { benchSteps } from './steps/index.ts';
 import { benchStreams } from './streams/index.ts';
 import { benchTypes } from './types.ts';
 
-const BENCHMARKS = new Map([
-  ['relay', benchRelay],
-  ['requests', benchRequests],
-  ['pipeline', benchPipeline],
-  ['streams', benchStreams],
-  ['operations', benchOperations],
-  ['remember', benchRemember],
-  ['kit', benchKit],
-  ['types', benchTypes],
-]);
+type Benchmarks = Readonly<Record<string, () => unknown>>;
 
-const [name = 'relay'] = process.argv.slice(2);
-const benchmark = BENCHMARKS.get(name);
-if (!benchmark) throw new Error(`Choose from: ${[...BENCHMARKS.keys()].join(', ')}`);
+/** These have targets, and are what runs when none is named. */
+const COMPARISONS: Benchmarks = {
+  rabbitmq: benchRabbitMq,
+  activemq: benchActiveMq,
+  bullmq: benchBullMq,
+  requests: benchRequests,
+  batches: benchBatches,
+  groups: benchGroups,
+  steps: benchSteps,
+  start: benchStart,
+  replicas: benchReplicas,
+};
+
+const ALL: Benchmarks = {
+  ...COMPARISONS,
+  pipeline: benchPipeline,
+  streams: benchStreams,
+  operations: benchOperations,
+  remember: benchRemember,
+  kit: benchKit,
+  types: benchTypes,
+};
+
+const names = chosen.length > 0 ? chosen : Object.keys(COMPARISONS);
+if (!names.every((name) => Object.hasOwn(ALL, name))) throw new Error(`Choose from: ${Object.keys(ALL).join(', ')}`);
+if (names.some((name) => name in COMPARISONS)) preparePeers();
 
 console.log(
   `${cpus().length} x ${cpus()[0]?.model ?? 'CPU'}, ${Math.round(totalmem() / 2 ** 30)} GiB, Node.js ${process.version}`,
 );
-await benchmark();
+for (const name of names) await ALL[name]?.();

@@ -12,7 +12,7 @@ import { startActiveMq } from '../test/support/servers/activemq.ts';
 import { cleanEnv } from '../test/support/servers/daemon.ts';
 import { startRabbitMq } from '../test/support/servers/rabbitmq.ts';
 import { startRedis } from '../test/support/servers/redis.ts';
-import { peakMegabytes } from './measure.ts';
+import { peakMegabytes } from './harness/measure.ts';
 
 const COUNT = 100_000;
 const FLEET = `--fleet=${join(ROOT, 'test/fixtures/failing.ts')}`;

@@ -7,7 +7,7 @@ import { drop, generateOrders, openArchive } from '../test/support/orders.ts';
 import { startRabbitMq } from '../test/support/servers/rabbitmq.ts';
 import { startRedis } from '../test/support/servers/redis.ts';
 import { until } from '../test/support/until.ts';
-import { cpuSeconds, peakMegabytes } from './measure.ts';
+import { cpuSeconds, peakMegabytes } from './harness/measure.ts';
 
 const LONGEST_RUN = 30 * 60_000;
 

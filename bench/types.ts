@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { join } from 'node:path';
 import ts from 'typescript';
-import { median } from './measure.ts';
+import { median } from './harness/measure.ts';
 
 const ROOT = join(import.meta.dirname, '..');
 const FILE = join(ROOT, 'bench/long-route.ts');

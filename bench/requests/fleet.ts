@@ -1,22 +1,16 @@
-import { fleet, route } from 'drover';
+import { fleet, json, route, service } from 'drover';
+import { question, stopwatch } from '../peers/work.js';
 
-const times: number[] = [];
+const requests = Number(process.env.BENCH_REQUESTS);
+const echoes = service('echo', { request: json<object>(), reply: json<object>(), type: 'classic' });
+const answered = stopwatch(requests);
 
-const echo = route('echo').from('queue:echo');
+const echo = route('echo').from(echoes);
 
-/** Makes as many requests as its input says, one at a time, and prints how long each took. */
 const ask = route('ask')
-  .from<number>('queue:ask', { concurrency: 1 })
-  .split(({ body }) => Array.from({ length: body }, (_, number) => ({ number, last: number === body - 1 })))
-  .map(({ body }) => ({ ...body, padding: 'x'.repeat(980), sentAt: performance.now() }))
-  .enrich<unknown, { number: number }, boolean>('queue:echo', {
-    merge({ body }, reply) {
-      if (reply.number !== body.number) throw new Error('The wrong reply came');
-      times.push(performance.now() - body.sentAt);
-      return body.last;
-    },
-  })
-  .filter(({ body }) => body)
-  .tap(() => console.log(JSON.stringify(times)));
+  .from('queue:ask', { timeout: '10m' })
+  .split(() => Array<undefined>(requests).keys(), { concurrency: Number(process.env.BENCH_WIDTH) })
+  .map(({ body }) => question(body))
+  .enrich(echoes, { merge: ({ body }, reply) => answered(body, reply) });
 
 export default fleet({ name: 'bench', routes: [echo, ask] });

@@ -11,7 +11,7 @@ import { Drover } from '../../test/support/cli.ts';
 import { freePorts } from '../../test/support/servers/daemon.ts';
 import { startRabbitMq } from '../../test/support/servers/rabbitmq.ts';
 import { until } from '../../test/support/until.ts';
-import { median, peakMegabytes } from '../measure.ts';
+import { median, peakMegabytes } from '../harness/measure.ts';
 
 const SIZE = 1024 ** 3;
 const LONGEST_RUN = 20 * 60_000;

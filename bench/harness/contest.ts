@@ -1,0 +1,64 @@
+import { machineSeconds, median } from './measure.ts';
+import { options } from './options.ts';
+import { saveResult } from './results.ts';
+import { printTable } from './table.ts';
+
+/** One run's figures, by column. The first is the one that is compared. */
+export type Figures = Readonly<Record<string, number>>;
+
+export interface Entrant {
+  /** `prefix` is this run's own, for its queues and keys. */
+  run(prefix: string): Promise<Figures>;
+  /** Bounds on the first entrant's figure divided by this one's. */
+  readonly atLeast?: number;
+  readonly atMost?: number;
+}
+
+let runs = 0;
+
+/** The entrants take turns, so that the machine's moods fall on all alike. The first is Drover. */
+export async function contest(title: string, entrants: Readonly<Record<string, Entrant>>): Promise<void> {
+  const field = Object.entries(entrants)
+    .filter(([name]) => new RegExp(options.only, 'i').test(`${title}: ${name}`))
+    .map(([name, entrant]) => ({ name, entrant, results: [] as Figures[] }));
+  const before = machineSeconds();
+  for (let round = 1; round <= Number(options.rounds); round++) {
+    for (const { name, entrant, results } of field) {
+      const figures = await entrant.run(`run${++runs}.`);
+      results.push(figures);
+      const shown = Object.entries(figures).map(([column, value]) => `${value.toPrecision(5)} ${column}`);
+      console.error(`${title}, round ${round}: ${name}: ${shown.join(', ')}`);
+    }
+  }
+  const [first] = field;
+  if (!first) return;
+
+  const [unit = '', ...others] = Object.keys(first.results[0] ?? {});
+  const column = (results: Figures[], name: string) => results.map((figures) => figures[name] ?? NaN);
+  const ours = column(first.results, unit);
+  const rows = field.map(({ name, entrant, results }) => {
+    const values = column(results, unit);
+    // Within each round, since the machine's speed drifts between them.
+    const ratios = values.map((value, round) => (ours[round] ?? NaN) / value);
+    const ratio = name === first.name ? undefined : median(ratios);
+    return {
+      [title]: name,
+      [unit]: median(values),
+      Spread: [Math.min(...values), Math.max(...values)],
+      'Drover / this': ratio,
+      Target: ratio && verdict(ratio, entrant),
+      ...Object.fromEntries(others.map((other) => [other, median(column(results, other))])),
+    };
+  });
+  printTable(rows);
+  const after = machineSeconds();
+  const stolen = Math.round((100 * (after.stolen - before.stolen)) / (after.all - before.all));
+  if (stolen > 0) console.log(`Meanwhile the machine's host took ${stolen}% of the cores' time for others.`);
+  const values = field.map(({ name, results }) => [name, median(column(results, unit))] as const);
+  if (!options.only) saveResult({ title, unit, values });
+}
+
+function verdict(ratio: number, { atLeast, atMost }: Entrant): string | undefined {
+  if (atLeast) return `≥ ${atLeast}, ${ratio >= atLeast ? 'met' : 'missed'}`;
+  return atMost ? `≤ ${atMost}, ${ratio <= atMost ? 'met' : 'missed'}` : undefined;
+}

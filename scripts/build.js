@@ -7,6 +7,8 @@ import { isAbsolute, join, relative, sep } from 'node:path';
 
 process.chdir(join(import.meta.dirname, '..'));
 
+/** Every worker loads these, and each is made of many small files. */
+const INLINED = ['zod', 'prom-client', 'commander'];
 const STAMP = 'dist/.sources';
 const sources = ['shared', 'cli']
   .flatMap((folder) => readdirSync(folder, { recursive: true }).map((file) => join(folder, file)))
@@ -14,7 +16,13 @@ const sources = ['shared', 'cli']
   .sort();
 
 const hash = createHash('sha256');
-for (const file of [...sources, 'tsconfig.json', 'tsconfig.build.json', 'scripts/build.js']) {
+for (const file of [
+  ...sources,
+  'tsconfig.json',
+  'tsconfig.build.json',
+  'package-lock.json',
+  'scripts/build.js',
+]) {
   hash.update(file).update(readFileSync(file));
 }
 const fingerprint = hash.digest('hex');
@@ -37,14 +45,34 @@ async function bundle() {
     const path = JSON.stringify(`../${relative('.', id).replaceAll(sep, '/')}`);
     return code.replaceAll('import.meta.url', `new URL(${path}, import.meta.url).href`);
   };
-  await build({
+  const isOwn = (id) => id.startsWith('.') || isAbsolute(id) || /^(shared|cli)\//.test(id);
+  const isInlined = (file) => relative('.', file).includes('node_modules');
+  const { output } = await build({
     input: { index: 'shared/index.ts', testing: 'shared/testing/index.ts', cli: 'cli/main.ts' },
     platform: 'node',
     tsconfig: 'tsconfig.json',
-    external: (id) => !id.startsWith('.') && !isAbsolute(id) && !/^(shared|cli)\//.test(id),
+    external: (id, importer = '') => !isOwn(id) && !INLINED.includes(id) && !isInlined(importer),
     plugins: [{ name: 'own-url', transform: ownUrl }],
-    output: { dir: 'dist/lib', keepNames: true },
+    output: {
+      dir: 'dist/lib',
+      keepNames: true,
+      // With all that it imports, in one file.
+      codeSplitting: {
+        groups: [{ name: 'engine', test: /shared[\\/]embed[\\/]index\.ts$|shared[\\/]index\.ts$/ }],
+      },
+    },
   });
+  writeFileSync('dist/lib/LICENSES.txt', licensesOf(output.flatMap(({ moduleIds = [] }) => moduleIds)));
+}
+
+function licensesOf(modules) {
+  const folders = modules.flatMap((id) => /.*node_modules[\\/](@[^\\/]+[\\/])?[^\\/]+/.exec(id)?.[0] ?? []);
+  const notices = [...new Set(folders)].map((folder) => {
+    const { name, version } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+    const file = readdirSync(folder).find((each) => /^licen[cs]e/i.test(each));
+    return `${name} ${version}\n\n${readFileSync(join(folder, file), 'utf8')}`;
+  });
+  return ['The files in this folder include the following packages.\n', ...notices].join('\n\n');
 }
 
 /** The console's page has all that it needs, Preact included. */

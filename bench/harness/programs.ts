@@ -15,8 +15,8 @@ export type Command = readonly [file: string, ...args: string[]];
 const BIN = join(ROOT, 'bin/drover.js');
 const PEERS = join(ROOT, 'bench/peers');
 const JAVA_TARGET = join(PEERS, 'camel/target');
-const PROFILING = options.profile ? ['--cpu-prof', `--cpu-prof-dir=${options.profile}`] : [];
-const LONGEST_SILENCE = 600_000;
+export const PROFILING = options.profile ? ['--cpu-prof', `--cpu-prof-dir=${options.profile}`] : [];
+const LONGEST_SILENCE = 180_000;
 
 export const node = (...args: string[]): Command => [process.execPath, ...args];
 

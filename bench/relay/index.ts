@@ -9,6 +9,8 @@ import { camel, type Command, droverRun, peer, running, serving } from '../harne
 import { checkOutput, onActiveMq, onBullMq, onRabbitMq, orders, type Queues } from './queues.ts';
 
 export const FLEET = join(import.meta.dirname, 'fleet.ts');
+/** Without it, a hand-written client waits 40 ms for a frame that follows another. */
+export const PROMPT = { query: '?transport.tcpNoDelay=true' };
 const DROVER = droverRun(FLEET, 'relay');
 const JVM = ['-XX:+UseSerialGC'];
 const T = (name: string, given: number) => process.env[name] ?? `${given}`;
@@ -42,7 +44,7 @@ export const benchRabbitMq = () =>
   });
 
 export const benchActiveMq = () =>
-  serving(startActiveMq(), async (server) => {
+  serving(startActiveMq(PROMPT), async (server) => {
     const run = (command: Command, warmUp = 10_000) => relay(onActiveMq(server), command, warmUp, 15_000);
     // The broker is a JVM too.
     await run(DROVER, 25_000)('warm.');

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { startActiveMq } from '../../test/support/servers/activemq.ts';
 import { startRabbitMq } from '../../test/support/servers/rabbitmq.ts';
 import { contest, type Entrant } from '../harness/contest.ts';
+import { PROMPT } from '../relay/index.ts';
 import { median, percentile, throughput, usageOf } from '../harness/measure.ts';
 import { type Command, droverRun, peer, publish, running, serving } from '../harness/programs.ts';
 
@@ -40,5 +41,5 @@ async function compare(broker: string, server: Record<string, string>, library: 
 
 export async function benchRequests(): Promise<void> {
   await serving(startRabbitMq(), ({ url }) => compare('RabbitMQ', { RABBITMQ_URL: url }, 'amqplib'));
-  await serving(startActiveMq(), ({ url }) => compare('ActiveMQ', { ACTIVEMQ_URL: url }, 'stompit'));
+  await serving(startActiveMq(PROMPT), ({ url }) => compare('ActiveMQ', { ACTIVEMQ_URL: url }, 'stompit'));
 }

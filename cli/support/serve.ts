@@ -14,11 +14,14 @@ interface Serving {
 }
 
 const DEFAULT_CONNECT_TIMEOUT = 30_000;
+/** Small buffers are cut from slabs. Node.js 20's are of 8 KB, which a busy worker would allocate for every other message. */
+const BUFFER_POOL = 64 * 1024;
 
 /** Runs stages in this process, with metrics and probes, until it is told to stop and has drained. */
 export async function serve(project: Project, flags: WorkerFlags, serving: Serving): Promise<void> {
   const { stages, stop } = serving;
   const { log, servers } = project;
+  Buffer.poolSize = Math.max(Buffer.poolSize, BUFFER_POOL);
   const { Metrics } = await import('../../shared/worker/metrics/index.ts');
   const metrics = new Metrics();
   const connectTimeout = flags.connectTimeout ?? DEFAULT_CONNECT_TIMEOUT;

@@ -13,6 +13,20 @@ export function andThen<T, Next>(
   return isPending(value) ? Promise.resolve(value).then(next) : next(value);
 }
 
+/** For a caller who is owed a promise, when nothing had to wait. */
+export const DONE: Promise<void> = Promise.resolve();
+
+/** Turns what the task throws into a rejection, and still makes no promise for a success that did not wait. */
+export function attempt<T>(task: () => MaybePromise<T>): MaybePromise<T> {
+  try {
+    return task();
+  } catch (error) {
+    return DONE.then(() => {
+      throw error;
+    });
+  }
+}
+
 /** Runs `make` at the first call, and gives every call that same result. */
 export function once<T>(make: () => T): () => T {
   let made: { value: T } | undefined;

@@ -3,6 +3,7 @@ import type { Target } from './exchange.ts';
 
 interface Entry {
   readonly target: Promise<Target>;
+  opened?: Target;
   users: number;
 }
 
@@ -12,21 +13,24 @@ const MOST_KEPT = 1000;
 export class TargetCache {
   /** The least recently used is first. */
   private readonly entries = new Map<string, Entry>();
+  private newest: Entry | undefined;
 
   async use<T>(key: string, open: () => Promise<Target>, task: (target: Target) => Promise<T>): Promise<T> {
     const entry = this.entries.get(key) ?? { target: open(), users: 0 };
-    this.entries.delete(key);
-    this.entries.set(key, entry);
+    if (entry !== this.newest) {
+      this.entries.delete(key);
+      this.entries.set(key, (this.newest = entry));
+    }
     entry.users++;
     try {
-      const target = await entry.target.catch((error: unknown) => {
+      entry.opened ??= await entry.target.catch((error: unknown) => {
         if (this.entries.get(key) === entry) this.entries.delete(key);
         throw error;
       });
-      return await task(target);
+      return await task(entry.opened);
     } finally {
       entry.users--;
-      void this.trimTo(MOST_KEPT);
+      if (this.entries.size > MOST_KEPT) void this.trimTo(MOST_KEPT);
     }
   }
 

@@ -24,9 +24,9 @@ export interface Caller {
   readonly ignoresResult?: boolean;
   /** It comes back for the result, so the work is retried and kept as any message is. */
   readonly patient?: boolean;
-  answer(output: Output): Promise<void>;
+  answer(output: Output): MaybePromise<void>;
   /** Says that the request was taken, and that there is no result. */
-  answerNothing(id: string): Promise<void>;
+  answerNothing(id: string): MaybePromise<void>;
   /** `reason` is the error as text that may leave the process. */
   answerError(id: string, error: unknown, reason: string): Promise<void>;
 }

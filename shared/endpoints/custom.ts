@@ -100,12 +100,13 @@ class CustomSource implements Source {
   }
 
   async start(intake: Intake): Promise<void> {
-    const deliver: Deliver = async (message) => {
-      if (!('body' in Object(message))) throw invalid('deliver takes a message, as in { body }');
+    const deliver: Deliver = (message) => {
+      if (!('body' in Object(message)))
+        return Promise.reject(invalid('deliver takes a message, as in { body }'));
       const { id = freshId(), body, headers = EMPTY } = message;
-      if (typeof id !== 'string' || !isHeaderValue(headers))
-        throw invalid('Its id must be text, and its headers plain data');
-      await this.inlet.deliver(intake, { id, body, headers });
+      if (typeof id !== 'string' || (headers !== EMPTY && !isHeaderValue(headers)))
+        return Promise.reject(invalid('Its id must be text, and its headers plain data'));
+      return this.inlet.deliver(intake, { id, body, headers });
     };
     await (this.starting = (async () => this.begin(deliver))());
     this.ready = true;

@@ -1,6 +1,6 @@
 import { z } from 'zod';
-import { Reject, Unavailable } from '../core/errors.ts';
-import { andThen } from '../core/maybe-async.ts';
+import { ignore, Reject, Unavailable } from '../core/errors.ts';
+import { andThen, attempt, DONE, type MaybePromise } from '../core/maybe-async.ts';
 import { EMPTY, type Message } from '../core/message.ts';
 import { durationOption, numberOption } from '../core/options.ts';
 import { Semaphore } from '../core/semaphore.ts';
@@ -40,7 +40,11 @@ const NOTED_FOR = 86_400_000;
 
 /** Remembers whether it was handed back unsettled, which its deliverer must hear. */
 class DeliveredWork extends SideWork {
-  settled = false;
+  private settled = false;
+
+  assertSettled(): void {
+    if (!this.settled) throw unsettled();
+  }
 
   override complete(): void {
     this.settled = true;
@@ -64,7 +68,7 @@ export class Inlet {
 
   private constructor(
     private readonly slots: Semaphore,
-    private readonly timeout: number,
+    private readonly holder: { readonly live: true; readonly timeout: number },
     private readonly queue: SideQueue,
     private readonly adapt: (work: Work) => Work,
     private readonly running: Notes | undefined,
@@ -85,7 +89,7 @@ export class Inlet {
     const store = watched && services.sharesState ? await services.store() : undefined;
     return new Inlet(
       new Semaphore(concurrency),
-      timeout,
+      { live: true, timeout },
       queue,
       adapt,
       store?.notes(`${services.stage}/running`),
@@ -96,41 +100,50 @@ export class Inlet {
    * Resolves once the message may be acknowledged: the route has ended, or the broker has it for a retry or as a dead
    * letter. One that may have killed a process goes by way of the broker, which counts that.
    */
-  deliver(intake: Intake, arrival: Arrival, history: History = {}): Promise<void> {
-    const delivery = this.run(intake, { ...arrival, properties: EMPTY }, history);
-    this.tasks.add(Promise.allSettled([delivery]));
-    return delivery;
+  deliver(intake: Intake, { id, body, headers }: Arrival, history: History = EMPTY): Promise<void> {
+    if (this.closed) return Promise.reject(unsettled());
+    const message = { id, body, headers, properties: EMPTY };
+    const full = this.slots.acquire();
+    const delivery = full
+      ? full.then(() => this.run(intake, message, history))
+      : attempt(() => this.run(intake, message, history));
+    if (delivery) this.tasks.add(delivery, this.freeSlot);
+    else this.freeSlot();
+    return delivery ?? DONE;
   }
 
   /** Takes no more, and waits for what it has. */
   async close(): Promise<void> {
     this.closed = true;
-    await this.tasks.join();
+    // Each failure has gone to its own deliverer.
+    await this.tasks.join().catch(ignore);
+  }
+
+  private readonly freeSlot = (): void => this.slots.release();
+
+  private run(intake: Intake, message: Message, history: History): MaybePromise<void> {
+    if (this.running || history.suspect) return this.runWatched(intake, message, history);
+    const work = new DeliveredWork('message', message, this.queue, this.holder);
+    return andThen(intake.run(this.adapt(work)), () => work.assertSettled());
   }
 
   /** It is noted only once it has a slot, or all that waited behind a crash would be suspects. */
-  private async run(
+  private async runWatched(
     intake: Intake,
     given: Message,
     { suspect = false, key = given.id }: History,
   ): Promise<void> {
-    const { running, timeout, slots } = this;
-    if (this.closed) throw unsettled();
-    await slots.acquire();
-    try {
-      const firstId = await running?.read(key);
-      const message = firstId === undefined ? given : { ...given, id: firstId };
-      const work = new DeliveredWork('message', message, this.queue, { live: true, timeout });
-      if (suspect || firstId !== undefined) await setAside(work, intake);
-      else {
-        await running?.write(key, message.id, NOTED_FOR);
-        await intake.run(this.adapt(work));
-      }
-      await running?.remove(key);
-      if (!work.settled) throw unsettled();
-    } finally {
-      slots.release();
+    const { running } = this;
+    const firstId = await running?.read(key);
+    const message = firstId === undefined ? given : { ...given, id: firstId };
+    const work = new DeliveredWork('message', message, this.queue, this.holder);
+    if (suspect || firstId !== undefined) await setAside(work, intake);
+    else {
+      await running?.write(key, message.id, NOTED_FOR);
+      await intake.run(this.adapt(work));
     }
+    await running?.remove(key);
+    work.assertSettled();
   }
 }
 

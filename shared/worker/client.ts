@@ -1,12 +1,13 @@
 import type { Context } from '../core/context.ts';
 import { type Endpoint, type Output, toEndpoint } from '../core/endpoint.ts';
-import { ConfigError, DroverError, invalid } from '../core/errors.ts';
+import { ConfigError, DroverError, ignore, invalid } from '../core/errors.ts';
 import type { Target } from '../core/exchange.ts';
 import { isHeaderValue } from '../core/headers.ts';
 import { freshId } from '../core/ids.ts';
 import { EMPTY, type Headers, type Untyped } from '../core/message.ts';
 import { TargetCache } from '../core/target-cache.ts';
 import { TaskGroup } from '../core/task-group.ts';
+import { entryOf } from '../core/values.ts';
 import type { QueueTargetOptions, RequestOptions } from '../endpoints/queue/options.ts';
 import type { EndpointServices } from '../endpoints/scheme.ts';
 import { openTarget } from '../endpoints/schemes.ts';
@@ -77,7 +78,8 @@ export class Client {
   /** Takes no more calls, and waits for those that are under way. */
   protected async finishCalls(): Promise<void> {
     this.closed = true;
-    await this.calls.join();
+    // Each failure has gone to its own caller.
+    await this.calls.join().catch(ignore);
     await this.targets.trimTo(0);
   }
 
@@ -100,25 +102,36 @@ export class Client {
         `The header '${odd}' must be text, a number, a boolean, null or bytes, or lists and objects of them`,
       );
 
-    if (typeof to !== 'string' && !this.handles.has(to)) this.handles.set(to, freshId());
-    const key = JSON.stringify([typeof to === 'string' ? to : this.handles.get(to), purpose, options]);
-    // A key may be a user's text, so it is given as a callback, whose result is never filled or evaluated.
-    const { key: routingKey } = options as SendOptions;
-    const plain = routingKey === undefined ? options : { ...options, key: () => routingKey };
-    const open = async (): Promise<Target> => {
-      const { graph, observer } = this.environment;
-      const endpoint = toEndpoint(withContract(to, graph), plain);
-      const target = await openTarget(endpoint, this.services, purpose);
-      // Its URI may have been made from data.
-      const site = siteOf(this.context.stage, endpoint, graph, true);
-      return observer?.watch?.(site, purpose, target) ?? target;
-    };
-    const call = this.targets.use(key, open, (target) =>
-      task(target, { id, message: { id, body, headers, properties: EMPTY } }),
+    const name = typeof to === 'string' ? to : entryOf(this.handles, to, freshId);
+    const key = `${purpose} ${Object.keys(options).length > 0 ? JSON.stringify(options) : ''}\0${name}`;
+    const call = this.targets.use(
+      key,
+      () => this.open(to, purpose, options),
+      (target) => task(target, { id, message: { id, body, headers, properties: EMPTY } }),
     );
-    this.calls.add(Promise.allSettled([call]));
-    return call.catch((error: unknown) => {
+    this.calls.add(call);
+    try {
+      return await call;
+    } catch (error) {
       throw hideSecrets(error, this.services.settings);
-    });
+    }
+  }
+
+  private async open(
+    to: Endpoint | string,
+    purpose: 'to' | 'request',
+    options: SendOptions,
+  ): Promise<Target> {
+    const { graph, observer } = this.environment;
+    // A key may be a user's text, so it is given as a callback, whose result is never filled or evaluated.
+    const { key } = options;
+    const endpoint = toEndpoint(
+      withContract(to, graph),
+      key === undefined ? options : { ...options, key: () => key },
+    );
+    const target = await openTarget(endpoint, this.services, purpose);
+    // Its URI may have been made from data.
+    const site = siteOf(this.context.stage, endpoint, graph, true);
+    return observer?.watch?.(site, purpose, target) ?? target;
   }
 }

@@ -1,7 +1,7 @@
 import type { Ending } from '../core/end-hooks.ts';
 import { codeOf, ignore, isRejection, messageOf, Reject, Unavailable } from '../core/errors.ts';
 import type { Processor } from '../core/exchange.ts';
-import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
+import { andThen, attempt, isPending, type MaybePromise } from '../core/maybe-async.ts';
 import { isWaiting, type Work } from '../core/work.ts';
 import { handlerFailure, type Handlers, type Verdict } from './handlers.ts';
 import { logFields, Settler, type SettlerSetup } from './settler.ts';
@@ -58,16 +58,21 @@ export class Runner {
     const { settler } = this;
     const complete = () =>
       settler.settle(unit, unit.ended === 'filtered' ? 'filtered' : 'completed', () => unit.work.complete());
-    const owes =
-      unit.caller ?? (unit.batches.length > 0 || unit.hasLooseEnds || this.setup.handlers.hasCompletions);
-    return owes ? this.conclude(unit).then(complete, (error: unknown) => this.fail(unit, error)) : complete();
+    const concluding = attempt(() => this.conclude(unit));
+    return concluding ? concluding.then(complete, (error: unknown) => this.fail(unit, error)) : complete();
   }
 
   /** Does what the route still owes when it ends. The answer is first, so that only the acknowledgement waits for taps. */
-  private async conclude(unit: Unit, handled?: { error: unknown }): Promise<void> {
+  private conclude(unit: Unit, handled?: { error: unknown }): MaybePromise<void> {
+    const { caller } = unit;
+    if (caller) return andThen(this.settler.answer(unit, caller), () => this.conclude(unit, handled));
+    if (unit.batches.length > 0 || unit.hasLooseEnds || this.setup.handlers.hasCompletions || handled)
+      return this.windUp(unit, handled);
+  }
+
+  private async windUp(unit: Unit, handled?: { error: unknown }): Promise<void> {
     const { settler } = this;
     const { batches, handlers } = this.setup;
-    if (unit.caller) await settler.answer(unit);
     await unit.joinHeld();
     if (handlers.hasCompletions && !handled) {
       await unit.watch(handlers.complete(unit));

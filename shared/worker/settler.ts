@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { NO_BATCHES } from '../core/batch-stack.ts';
 import { Bell } from '../core/clock.ts';
 import {
@@ -12,10 +13,10 @@ import {
 } from '../core/errors.ts';
 import { type Calling, type Exchange, outputOf } from '../core/exchange.ts';
 import { HEADER } from '../core/headers.ts';
-import { isPending, type MaybePromise } from '../core/maybe-async.ts';
+import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
 import { atLeast } from '../core/retry-policy.ts';
 import { Roster } from '../core/roster.ts';
-import type { Work } from '../core/work.ts';
+import type { Caller, Work } from '../core/work.ts';
 import type { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import type { Verdict } from './handlers.ts';
 import type { Observer, Outcome } from './observer.ts';
@@ -64,13 +65,16 @@ export class Settler {
     for (const [unit] of this.running.entries()) unit.giveUp(reason);
   }
 
-  async answer(unit: Unit): Promise<void> {
-    const { caller, message, ended = 'stopped' } = unit;
+  answer(unit: Unit, caller: Caller): MaybePromise<void> {
+    const { message, ended = 'stopped' } = unit;
     unit.step = 'reply';
-    const id = this.setup.outputId(unit);
+    // A subroutine's answer is no new message.
+    const id = unit.call ? message.id : this.setup.outputId(unit);
     const hasResult = ended === 'stopped' && message.body !== undefined;
-    await (hasResult ? caller?.answer(outputOf(unit, id)) : caller?.answerNothing(id));
-    [unit.caller, unit.answered] = [undefined, true];
+    return andThen(hasResult ? caller.answer(outputOf(unit, id)) : caller.answerNothing(id), () => {
+      unit.caller = undefined;
+      unit.answered = true;
+    });
   }
 
   expire(unit: Unit): MaybePromise<void> {

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import type { BatchStack } from '../core/batch-stack.ts';
 import type { Clock } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';

@@ -34,7 +34,10 @@ export class Feed implements Subscription {
   ) {
     const { queue, log } = options;
     this.holder = new Holder(session, queue.name, log);
-    this.holder.onSettled = () => this.room.ring();
+    this.holder.onSettled = () => {
+      if (this.holder.size < options.prefetch) this.room.ring();
+    };
+    this.holder.onNext = options.deliver;
     const purpose = `look for abandoned jobs in '${queue.name}'`;
     this.stalledCheck = new Poller({ clock: systemClock, log, purpose, every: STALLED_CHECK }, async () => {
       if (!session.lost) await this.holder.backend.moveStalledJobsToWait();
@@ -56,9 +59,10 @@ export class Feed implements Subscription {
 
   async cancel(): Promise<void> {
     this.cancelled = true;
+    this.holder.onNext = undefined;
     this.session.release(this.blocking);
     this.room.ring();
-    await this.running;
+    await Promise.all([this.running, this.holder.exchanges.join()]);
   }
 
   private get live(): boolean {

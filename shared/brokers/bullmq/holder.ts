@@ -4,6 +4,7 @@ import type { Logger } from '../../core/context.ts';
 import { ignore, messageOf } from '../../core/errors.ts';
 import { freshId } from '../../core/ids.ts';
 import { Poller } from '../../core/poller.ts';
+import { TaskGroup } from '../../core/task-group.ts';
 import type { Delivery, WireMessage } from '../broker.ts';
 import { fromJob } from './mapping.ts';
 import { DROP_LOCKS, RENEW_LOCKS } from './scripts.ts';
@@ -16,6 +17,10 @@ export type Fetched = { delivery: Delivery } | { delivery?: undefined; nextAt: n
 export class Holder {
   readonly backend: IQueueBackend;
   onSettled: (() => void) | undefined;
+  /** While it is set, completing a job takes the next in the same call, and gives it here. */
+  onNext: ((delivery: Delivery) => void) | undefined;
+  /** The completions that may each bring a job. */
+  readonly exchanges = new TaskGroup();
   /** By job id, oldest first. */
   private readonly held = new Map<string, JobDelivery>();
   private readonly renewal: Poller;
@@ -32,12 +37,41 @@ export class Holder {
     this.renewal = new Poller({ clock: systemClock, log, purpose, every }, () => this.renew()).start(every);
   }
 
+  /** With those that may be on their way. */
   get size(): number {
-    return this.held.size;
+    return this.held.size + this.exchanges.size;
   }
 
   async fetch(): Promise<Fetched> {
-    const found = await this.backend.moveToActive(this.token);
+    return this.hold(await this.backend.moveToActive(this.token));
+  }
+
+  /** A job that is not completed comes back when its lock runs out. */
+  complete(id: string, job: JobJson): Promise<void> {
+    const { onNext } = this;
+    this.held.delete(id);
+    const completing = this.finish(id, job, onNext).catch((error: unknown) => {
+      if (!this.session.lost) this.log.warn(`A job of '${this.name}' will come again: ${messageOf(error)}`);
+    });
+    if (onNext) this.exchanges.add(completing, this.onSettled);
+    else this.onSettled?.();
+    return completing;
+  }
+
+  private async finish(id: string, { opts }: JobJson, onNext: Holder['onNext']): Promise<void> {
+    const { result } = await this.backend.moveToCompleted(
+      { id, opts } as MinimalJob,
+      null,
+      opts.removeOnComplete ?? true,
+      this.token,
+      onNext !== undefined,
+    );
+    if (!onNext || !result) return;
+    const { delivery } = await this.hold(result);
+    if (delivery) onNext(delivery);
+  }
+
+  private async hold(found: unknown[]): Promise<Fetched> {
     const [job, id, limitedFor, delayedUntil] = found as [JobJson | null, string, number?, number?];
     if (!job) return { nextAt: limitedFor ? Date.now() + limitedFor : delayedUntil || Infinity };
     if (job.repeatJobKey) await this.scheduleNext(job, id);
@@ -62,22 +96,6 @@ export class Holder {
     const delivery = new JobDelivery(this, job, id);
     this.held.set(id, delivery);
     return { delivery };
-  }
-
-  /** A job that is not completed comes back when its lock runs out. */
-  async complete(id: string, { opts }: JobJson): Promise<void> {
-    this.held.delete(id);
-    const completing = this.backend.moveToCompleted(
-      { id, opts } as MinimalJob,
-      null,
-      opts.removeOnComplete ?? true,
-      this.token,
-      false,
-    );
-    this.onSettled?.();
-    await completing.catch((error: unknown) => {
-      if (!this.session.lost) this.log.warn(`A job of '${this.name}' will come again: ${messageOf(error)}`);
-    });
   }
 
   /** Puts what it holds back at the front, in order. */

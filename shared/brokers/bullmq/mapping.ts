@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import type { JobJson, JobsOptions } from 'bullmq';
 import { HEADER, isHeaderValue } from '../../core/headers.ts';
 import { checkDepth } from '../../core/json-depth.ts';
-import { EMPTY } from '../../core/message.ts';
+import { EMPTY, type Headers } from '../../core/message.ts';
 import { pack, tryUnpack } from '../../core/packing.ts';
 import { asBuffer, isPlainObject } from '../../core/values.ts';
 import type { WireMessage } from '../broker.ts';
@@ -39,11 +39,17 @@ export function toCarrier({
   const { data, encoding } = encodeBody(asBuffer(body), contentType);
   return {
     data,
-    drover: pack({
-      ...defined({ id, encoding, replyTo, correlationId, priority }),
-      contentType: contentType ?? NO_TYPE,
-      headers,
-    }),
+    drover: pack(
+      defined({
+        id,
+        encoding,
+        replyTo,
+        correlationId,
+        priority,
+        contentType: contentType ?? NO_TYPE,
+        headers,
+      }),
+    ),
   };
 }
 
@@ -62,7 +68,7 @@ export function fromCarrier({ data, drover }: Carrier): WireMessage {
   return {
     id: text('id'),
     body,
-    headers: isPlainObject(headers) && isHeaderValue(headers) ? headers : EMPTY,
+    headers: isPlainObject(headers) ? (headers as Headers) : EMPTY,
     contentType: notes.contentType === NO_TYPE ? undefined : (text('contentType') ?? JSON_TYPE),
     replyTo: text('replyTo'),
     correlationId: text('correlationId'),
@@ -78,12 +84,7 @@ export function toJob(
 ): JobJson {
   const priority = prioritised ? Math.max(1, PRIORITY_MIRROR - (message.priority ?? 0)) : undefined;
   // The message's id is not the job's: BullMQ would take a retry or a repeat for a duplicate, and drop it.
-  const opts: JobsOptions & { drover: unknown } = {
-    removeOnComplete: true,
-    ...defined({ priority }),
-    delay,
-    drover,
-  };
+  const opts = defined({ removeOnComplete: true, priority, delay, drover }) satisfies JobsOptions;
   return {
     name: keyOf(message) || UNNAMED,
     data,
@@ -118,7 +119,10 @@ function encodeBody(body: Buffer, contentType = ''): { data: string; encoding?: 
 
 /** Text that cannot be read becomes one header, so that the job is kept with it, and is not run without it. */
 function readNotes(drover: unknown): Readonly<Record<string, unknown>> {
-  if (typeof drover !== 'string') return isPlainObject(drover) ? drover : EMPTY;
+  if (typeof drover !== 'string') {
+    if (!isPlainObject(drover)) return EMPTY;
+    return isHeaderValue(drover.headers) ? drover : { ...drover, headers: EMPTY };
+  }
   const notes = tryUnpack(drover);
   const readable = isPlainObject(notes) && isHeaderValue(notes.headers ?? null);
   return readable ? notes : { headers: { [HEADER.unreadable]: drover } };
@@ -134,8 +138,8 @@ function parsed(json: string): unknown {
   }
 }
 
-function defined<Fields extends object>(fields: Fields) {
-  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as {
-    [Name in keyof Fields]?: NonNullable<Fields[Name]>;
-  };
+function defined<Fields extends object>(fields: Fields): Partial<Fields> {
+  const kept: Partial<Fields> = {};
+  for (const name in fields) if (fields[name] !== undefined) kept[name] = fields[name];
+  return kept;
 }

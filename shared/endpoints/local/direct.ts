@@ -68,14 +68,13 @@ class CallWork implements Work, Caller, Calling {
     return this.output.message.body;
   }
 
-  answer({ message }: { message: Answer }): Promise<void> {
+  answer({ message }: { message: Answer }): void {
     this.succeeded = true;
     this.answered.resolve(message);
-    return Promise.resolve();
   }
 
-  answerNothing(): Promise<void> {
-    return this.answer({ message: { body: undefined, headers: EMPTY } });
+  answerNothing(): void {
+    this.answer({ message: { body: undefined, headers: EMPTY } });
   }
 
   answerError(_: string, error: unknown): Promise<void> {
@@ -119,11 +118,18 @@ class DirectSource extends Receiver {
   }
 
   /** A route goes on at the answer. What the subroutine does after that holds up only the route's acknowledgement. */
-  async receive(output: Output, asked: Call): Promise<Answer> {
-    const { from } = asked;
+  receive(output: Output, asked: Call): Promise<Answer> {
     const call = new CallWork(output, asked);
-    if (call.depth > DEEPEST) throw tooLarge(`Subroutines may call each other ${DEEPEST} deep at most`);
-    const over = this.attend(call);
+    if (call.depth > DEEPEST)
+      return Promise.reject(tooLarge(`Subroutines may call each other ${DEEPEST} deep at most`));
+    const running = this.intake?.run(call);
+    // Only a success or a stop can end a run without a wait, and either has settled the answer.
+    return running ? this.follow(call, running) : call.answered.promise;
+  }
+
+  private async follow(call: CallWork, running: Promise<void>): Promise<Answer> {
+    const { from } = call;
+    const over = this.attend(call, running);
     this.tasks.add(over.catch(ignore));
     if (!from) return (await Promise.all([call.answered.promise, over]))[0];
     const { step } = from;
@@ -132,11 +138,12 @@ class DirectSource extends Receiver {
     return answer;
   }
 
-  private async attend(call: CallWork): Promise<void> {
-    do {
+  private async attend(call: CallWork, firstRun: Promise<void>): Promise<void> {
+    await firstRun;
+    while (await this.waitedForRetry(call)) {
       call.retryAfter = undefined;
       await this.intake?.run(call);
-    } while (await this.waitedForRetry(call));
+    }
     if (call.lateFailure) throw call.lateFailure.error;
   }
 

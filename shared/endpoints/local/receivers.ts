@@ -56,11 +56,11 @@ export class Receivers {
   targetFor(name: string, purpose: Purpose, timeout?: number): Target {
     if (!this.known.includes(name))
       throw new ConfigError(`No route of the fleet reads '${name}'. ${suggest(name, this.known)}`);
-    const call = async (output: Output, _: unknown, from?: Exchange): Promise<Answer> => {
+    const call = (output: Output, _: unknown, from?: Exchange): Promise<Answer> => {
       const receiver = this.open.get(name);
-      if (!receiver?.ready)
-        throw new ConfigError(`The route that reads '${name}' does not run in this process`);
-      return receiver.receive(output, { purpose, from, timeout });
+      return receiver?.ready
+        ? receiver.receive(output, { purpose, from, timeout })
+        : Promise.reject(new ConfigError(`The route that reads '${name}' does not run in this process`));
     };
     return { send: call, request: call };
   }

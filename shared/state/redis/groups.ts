@@ -197,10 +197,11 @@ export class RedisBatches extends RedisOutbox implements BatchStore {
 
   async report(report: PartReport): Promise<boolean> {
     const { batch, index, list, record, extra = '' } = report;
-    const args = [batch, index, PART_OUTCOMES.indexOf(list) + 1, record, extra];
-    let reply = await this.run('report-part', ...args, '');
-    if (reply === 'unknown')
-      reply = await this.run('report-part', ...args, report.origin(), limits.openGroups);
+    const rank = PART_OUTCOMES.indexOf(list) + 1;
+    const run = (origin: string) =>
+      this.run('report-part', batch, index, rank, record, extra, origin, limits.openGroups);
+    let reply = await run('');
+    if (reply === 'unknown') reply = await run(report.origin());
     return reply !== 'duplicate';
   }
 

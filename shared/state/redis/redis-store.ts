@@ -43,7 +43,6 @@ export class RedisStore implements StateStore {
   }
 
   private under(kind: string, name: string, reply?: 'bytes'): RunScript {
-    const prefix = `drover:v${FORMAT_VERSION}:{${this.fleet}:${kind}:${name}}:`;
-    return (script, ...args) => this.scripts.run(script, prefix, args, reply) as Promise<never>;
+    return this.scripts.under(`drover:v${FORMAT_VERSION}:{${this.fleet}:${kind}:${name}}:`, reply);
   }
 }

@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client';
 import type { Purpose } from '../../core/endpoint.ts';
 import type { Target } from '../../core/exchange.ts';

@@ -1,60 +1,56 @@
+// The shipped fleet, one replica a stage, from dropping a file until its archive appears.
 import { deepEqual } from 'node:assert/strict';
 import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Drover } from '../test/support/cli.ts';
+import { ROOT } from '../test/support/cli.ts';
 import { drop, generateOrders, openArchive } from '../test/support/orders.ts';
 import { startRabbitMq } from '../test/support/servers/rabbitmq.ts';
 import { startRedis } from '../test/support/servers/redis.ts';
 import { until } from '../test/support/until.ts';
-import { cpuSeconds, peakMegabytes } from './harness/measure.ts';
+import { usageOf } from './harness/measure.ts';
+import { options } from './harness/options.ts';
+import { droverRun, running, serving } from './harness/programs.ts';
+import { printTable } from './harness/table.ts';
 
+const STAGES = ['ingest', 'price', 'catalog', 'archive'];
 const LONGEST_RUN = 30 * 60_000;
 
-/** The shipped fleet under `drover up`, one replica a stage, from dropping a file until its archive appears. */
 export async function benchPipeline(): Promise<void> {
-  const rows = [];
-  for (const lines of [100_000, 1_000_000]) {
-    console.error(`Running ${lines} lines...`);
-    rows.push(await measure(lines));
+  for (const lines of [100_000, 1_000_000].filter((size) => RegExp(options.only).test(`${size}`))) {
+    const folder = mkdtempSync(join(tmpdir(), 'drover-bench-'));
+    try {
+      await serving(startRabbitMq(), (rabbit) =>
+        serving(startRedis(), (redis) =>
+          measure(lines, folder, { RABBITMQ_URL: rabbit.url, REDIS_URL: redis.url }),
+        ),
+      );
+    } finally {
+      rmSync(folder, { recursive: true, force: true });
+    }
   }
-  console.table(rows);
 }
 
-async function measure(lines: number): Promise<object> {
-  const [rabbit, redis] = await Promise.all([startRabbitMq(), startRedis()]);
-  const folder = mkdtempSync(join(tmpdir(), 'drover-bench-'));
+function measure(lines: number, folder: string, servers: Record<string, string>): Promise<void> {
   const [inbox, archive] = [join(folder, 'inbox'), join(folder, 'orders.zip')];
-  const env = {
-    RABBITMQ_URL: rabbit.url,
-    REDIS_URL: redis.url,
-    ORDERS_INBOX: inbox,
-    ORDERS_OUT: folder,
-    ORDERS_PASSWORD: 'bench',
-  };
-  const up = new Drover(['up', '--admin-port=0'], { env });
-  try {
-    const { csv, summary } = generateOrders(lines);
-    await up.logged(/is up/);
-    const startedAt = performance.now();
+  const env = { ...servers, ORDERS_INBOX: inbox, ORDERS_OUT: folder, ORDERS_PASSWORD: 'bench' };
+  const commands = STAGES.map((stage) => droverRun(join(ROOT, 'topology/fleet.ts'), stage));
+  const { csv, summary } = generateOrders(lines);
+
+  return running(commands, env, async (workers) => {
+    for (const worker of workers) await worker.printed(/Ready/);
+    const [start, before] = [usageOf(...workers), workers.map((worker) => usageOf(worker).cpu)];
     drop(inbox, 'orders.csv', csv);
     await until(() => existsSync(archive), 'the archive', LONGEST_RUN);
-    const seconds = (performance.now() - startedAt) / 1000;
-
-    const workers = up.workers.toSorted((a, b) => a.stage.localeCompare(b.stage));
-    const usage = workers.map(
-      ({ stage, pid }) => [stage, `${peakMegabytes(pid)} MB, ${Math.round(cpuSeconds(pid))} s CPU`] as const,
-    );
+    const end = usageOf(...workers);
+    const stages = workers.map((worker, at) => {
+      const { cpu, megabytes } = usageOf(worker);
+      return { Process: STAGES[at], 'CPU s': cpu - (before[at] ?? NaN), 'Peak MB': megabytes };
+    });
     deepEqual((await openArchive(archive, 'bench')).summary, summary);
-    return {
-      lines,
-      seconds: Number(seconds.toFixed(1)),
-      'lines/s': Math.round(lines / seconds),
-      ...Object.fromEntries(usage),
-    };
-  } finally {
-    await up.stop();
-    await Promise.all([rabbit.dispose(), redis.dispose()]);
-    rmSync(folder, { recursive: true, force: true });
-  }
+
+    console.log(`${lines.toLocaleString('en')} lines took ${((end.at - start.at) / 1000).toFixed(1)} s.`);
+    const rest = end.busy - start.busy - (end.cpu - start.cpu);
+    printTable([...stages, { Process: 'The servers, and all else', 'CPU s': rest }]);
+  });
 }

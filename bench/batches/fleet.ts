@@ -4,9 +4,7 @@ import { gathered, linesOf, priced } from '../peers/parts.js';
 const sizes = queue('sizes', json<number>());
 const lines = queue('lines', json<object>());
 
-async function* bodiesOf(parts: AsyncIterable<Part<unknown>>) {
-  for await (const { body } of parts) yield body;
-}
+const bodyOf = ({ body }: Part<unknown>) => body;
 
 const split = route('split')
   .from(sizes)
@@ -17,7 +15,7 @@ const work = route('work')
   .from(lines)
   .map(({ body }) => priced(body) as object)
   .gather('lines')
-  .tap(({ body }) => gathered(body.parts.map((part) => part.body)));
+  .tap(({ body }) => gathered(body.parts, bodyOf));
 
 // These two have no queue between the split and the group, so that the group's own cost shows.
 
@@ -26,7 +24,7 @@ const gather = route('gather')
   .split(({ body }) => linesOf(body), { batch: 'large' })
   .map(({ body }) => priced(body) as object)
   .gather('large', { stream: true })
-  .tap(({ body }) => gathered(bodiesOf(body.parts)));
+  .tap(({ body }) => gathered(body.parts, bodyOf));
 
 const aggregate = route('aggregate')
   .from(queue('aggregate', json<number>()))

@@ -1,4 +1,4 @@
-// One large group at a time, from its first part until it has been read, checked and deleted.
+// One large group at a time, from its first part until it has been read and checked. The longest call may also be one that deletes it.
 import { equal } from 'node:assert/strict';
 import { Redis } from 'ioredis';
 import { connect } from '../../shared/index.ts';
@@ -10,13 +10,13 @@ import { droverRun, running, serving } from '../harness/programs.ts';
 import { FLEET } from './index.ts';
 
 /** Enough for the worker's heap to reach its working size. */
-const WARM_UP = Array<number>(10).fill(10_000);
+const WARM_UP = Array<number>(6).fill(10_000);
 
 type SlowCall = [id: number, at: number, microseconds: number, command: string[]];
 
 /** Each run has a new Redis and a new worker. */
 const oneGroup = (stage: string, size: number) => (): Promise<Figures> =>
-  serving(startRedis(['--slowlog-log-slower-than', '200', '--slowlog-max-len', '100000']), ({ url }) => {
+  serving(startRedis(['--slowlog-log-slower-than', '500', '--slowlog-max-len', '100000']), ({ url }) => {
     const env = { REDIS_URL: url };
     return running([droverRun(FLEET, stage)], env, async ([worker]) => {
       const [client, redis] = [await connect({ env }), new Redis(url)];
@@ -29,15 +29,16 @@ const oneGroup = (stage: string, size: number) => (): Promise<Figures> =>
       }
       try {
         for (const parts of WARM_UP) await pass(parts);
-        await redis.slowlog('RESET');
+        await Promise.all([redis.slowlog('RESET'), redis.config('RESETSTAT')]);
         const [start, end] = [await pass(1), await pass(size)];
         await until(async () => (await redis.keys('*:group:*')).length === 0);
         const slow = (await redis.slowlog('GET', '-1')) as SlowCall[];
-        if (process.env.SLOW) console.error(slow.toSorted((a, b) => b[2] - a[2]).slice(0, 6).map((c) => `${c[2]} ${c[3].join(' ').slice(0, 150)}`));
         return {
           'µs a part': ((end.at - start.at) * 1000) / size,
           'Redis CPU µs': ((end.redisCpu - start.redisCpu) * 1e6) / size,
           'Worker MB': end.megabytes,
+          'Call p99.9 ms':
+            Number(/evalsha:.*p99\.9=([\d.]+)/.exec(await redis.info('latencystats'))?.[1]) / 1000,
           'Longest call ms': slow.reduce((most, [, , time]) => Math.max(most, time), 0) / 1000,
         };
       } finally {
@@ -49,10 +50,14 @@ const oneGroup = (stage: string, size: number) => (): Promise<Figures> =>
 
 export async function benchGroups(): Promise<void> {
   for (const stage of ['gather', 'aggregate']) {
-    await contest(`One group, by ${stage}`, {
-      '1,000,000': { run: oneGroup(stage, 1_000_000) },
-      '100,000': { run: oneGroup(stage, 100_000), atMost: 1.3 },
-      '10,000': { run: oneGroup(stage, 10_000), atMost: 1.3 },
-    });
+    await contest(
+      `One group, by ${stage}`,
+      {
+        '1,000,000': { run: oneGroup(stage, 1_000_000) },
+        '100,000': { run: oneGroup(stage, 100_000), atMost: 1.3 },
+        '10,000': { run: oneGroup(stage, 10_000), atMost: 1.3 },
+      },
+      3,
+    );
   }
 }

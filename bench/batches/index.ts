@@ -21,7 +21,8 @@ function batches(servers: Record<string, string>, split: Command, work: Command)
       let done = 0;
       async function pass(count: number) {
         await Promise.all(Array.from({ length: count }, () => client.send('queue:sizes', SIZE)));
-        for (const end = done + count; done < end; ) equal(await programs[1].reported(`gathered:${++done}`), SIZE);
+        for (const end = done + count; done < end;)
+          equal(await programs[1].reported(`gathered:${++done}`), SIZE);
         return usageOf(...programs);
       }
       try {
@@ -42,7 +43,6 @@ export const benchBatches = () =>
         'Drover on RabbitMQ': { run: batches({ REDIS_URL, RABBITMQ_URL }, ...stages) },
         'Drover on BullMQ': { run: batches({ REDIS_URL }, ...stages) },
         'BullMQ flows': { run: batches({ REDIS_URL }, ...flows), atLeast: 3 },
-        'BullMQ flows100': { run: batches({ REDIS_URL }, flows[0], peer('flows.js', 'work', '100')), atLeast: 3 },
       });
     }),
   );

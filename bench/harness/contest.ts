@@ -9,20 +9,26 @@ export type Figures = Readonly<Record<string, number>>;
 export interface Entrant {
   /** `prefix` is this run's own, for its queues and keys. */
   run(prefix: string): Promise<Figures>;
-  /** Bounds on the first entrant's figure divided by this one's. */
+  /** The entrant that it is compared with, if not the first. */
+  readonly against?: string;
+  /** Bounds on that entrant's figure divided by this one's. */
   readonly atLeast?: number;
   readonly atMost?: number;
 }
 
 let runs = 0;
 
-/** The entrants take turns, so that the machine's moods fall on all alike. The first is Drover. */
-export async function contest(title: string, entrants: Readonly<Record<string, Entrant>>): Promise<void> {
+/** The entrants take turns, so that the machine's moods fall on all alike. */
+export async function contest(
+  title: string,
+  entrants: Readonly<Record<string, Entrant>>,
+  rounds = 5,
+): Promise<void> {
   const field = Object.entries(entrants)
     .filter(([name]) => new RegExp(options.only, 'i').test(`${title}: ${name}`))
     .map(([name, entrant]) => ({ name, entrant, results: [] as Figures[] }));
   const before = machineSeconds();
-  for (let round = 1; round <= Number(options.rounds); round++) {
+  for (let round = 1; round <= Number(options.rounds ?? rounds); round++) {
     for (const { name, entrant, results } of field) {
       const figures = await entrant.run(`run${++runs}.`);
       results.push(figures);
@@ -35,19 +41,20 @@ export async function contest(title: string, entrants: Readonly<Record<string, E
 
   const [unit = '', ...others] = Object.keys(first.results[0] ?? {});
   const column = (results: Figures[], name: string) => results.map((figures) => figures[name] ?? NaN);
-  const ours = column(first.results, unit);
   const rows = field.map(({ name, entrant, results }) => {
     const values = column(results, unit);
+    const { against = Object.keys(entrants)[0] } = entrant;
+    const other = field.find((each) => each.name === against && each.name !== name);
     // Within each round, since the machine's speed drifts between them.
-    const ratios = values.map((value, round) => (ours[round] ?? NaN) / value);
-    const ratio = name === first.name ? undefined : median(ratios);
+    const ratio =
+      other && median(column(other.results, unit).map((value, round) => value / (values[round] ?? NaN)));
     return {
       [title]: name,
       [unit]: median(values),
       Spread: [Math.min(...values), Math.max(...values)],
-      'Drover / this': ratio,
+      Ratio: ratio,
       Target: ratio && verdict(ratio, entrant),
-      ...Object.fromEntries(others.map((other) => [other, median(column(results, other))])),
+      ...Object.fromEntries(others.map((figure) => [figure, median(column(results, figure))])),
     };
   });
   printTable(rows);

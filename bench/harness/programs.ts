@@ -14,7 +14,7 @@ export type Command = readonly [file: string, ...args: string[]];
 
 const BIN = join(ROOT, 'bin/drover.js');
 const PEERS = join(ROOT, 'bench/peers');
-const JAVA_TARGET = join(PEERS, 'camel/target');
+export const JAVA_TARGET = join(PEERS, 'camel/target');
 export const PROFILING = options.profile ? ['--cpu-prof', `--cpu-prof-dir=${options.profile}`] : [];
 const LONGEST_SILENCE = 180_000;
 
@@ -26,9 +26,10 @@ export const droverRun = (fleet: string, ...args: string[]): Command =>
 
 export const peer = (file: string, ...args: string[]): Command => node(join(PEERS, file), ...args);
 
-export function camel(flags: string[], ...args: string[]): Command {
+/** The serial collector is the JVM's best on few cores. */
+export function camel(work: string, number: string, flags: string[] = []): Command {
   const classPath = [join(JAVA_TARGET, 'peer.jar'), join(JAVA_TARGET, 'dependency/*')].join(delimiter);
-  return [program('java'), ...flags, '-cp', classPath, 'CamelPeer', ...args];
+  return [program('java'), '-XX:+UseSerialGC', ...flags, '-cp', classPath, 'CamelPeer', work, number];
 }
 
 /** Fetches and compiles the peers, unless that has been done. */
@@ -80,12 +81,13 @@ export class Program {
   async printed(pattern: RegExp): Promise<string> {
     const timer = setTimeout(() => this.child.kill('SIGKILL'), LONGEST_SILENCE);
     try {
-      for (let at = 0; ; await this.changed.promise) {
+      for (let at = 0; ;) {
         for (let line; (line = this.lines[at]) !== undefined; at++) if (pattern.test(line)) return line;
         if (this.child.stdout.closed && this.child.stderr.closed) {
           const last = this.lines.slice(-30).join('\n');
           throw new Error(`${this.child.spawnargs.join(' ')} ended before it printed ${pattern}:\n${last}`);
         }
+        await this.changed.promise;
       }
     } finally {
       clearTimeout(timer);
@@ -129,7 +131,11 @@ export async function serving<Server extends { dispose(): Promise<unknown> }, Re
   }
 }
 
-export async function publish(queue: string, body: unknown, env: Readonly<Record<string, string>>): Promise<void> {
+export async function publish(
+  queue: string,
+  body: unknown,
+  env: Readonly<Record<string, string>>,
+): Promise<void> {
   const args = [BIN, 'publish', queue, `--body=${JSON.stringify(body)}`];
   await promisify(execFile)(process.execPath, args, { env: { ...cleanEnv(), ...env }, cwd: PEERS });
 }

@@ -1,6 +1,7 @@
 // The work of a batch, for Drover and BullMQ alike.
 export function* linesOf(size) {
-  for (let number = 0; number < size; number++) yield { number, product: `P-${number % 77}`, price: 14, quantity: 12 };
+  for (let number = 0; number < size; number++)
+    yield { number, product: `P-${number % 77}`, price: 14, quantity: 12 };
 }
 
 export const priced = (line) => ({ ...line, total: line.price * line.quantity });
@@ -8,9 +9,12 @@ export const priced = (line) => ({ ...line, total: line.price * line.quantity })
 let batches = 0;
 
 /** Checks that every line is there once, and priced. */
-export async function gathered(lines) {
-  let [count, numbers, total] = [0, 0, 0];
-  for await (const line of lines) [count, numbers, total] = [count + 1, numbers + line.number, total + line.total];
-  if (numbers !== (count * (count - 1)) / 2 || total !== count * 168) throw new Error('The batch is not whole');
-  console.log(`gathered:${++batches} ${count}`);
+export async function gathered(lines, bodyOf = (line) => line) {
+  const seen = new Uint8Array(lines.length);
+  for await (const line of lines) {
+    const { number, total } = bodyOf(line);
+    if (total !== 168 || seen[number]++ !== 0) throw new Error(`Line ${number} is wrong, or is there twice`);
+  }
+  if (seen.includes(0)) throw new Error('A line is missing');
+  console.log(`gathered:${++batches} ${seen.length}`);
 }

@@ -24,9 +24,14 @@ function ackWithOthers(message) {
 await channel.prefetch(PREFETCH);
 await channel.consume(`${prefix}in`, (message) => {
   const body = Buffer.from(JSON.stringify(change(JSON.parse(message.content))));
-  channel.sendToQueue(`${prefix}out`, body, { persistent: true, contentType: 'application/json' }, (error) => {
-    if (error) throw error;
-    if (corked) ackWithOthers(message);
-    else channel.ack(message);
-  });
+  channel.sendToQueue(
+    `${prefix}out`,
+    body,
+    { persistent: true, contentType: 'application/json' },
+    (error) => {
+      if (error) throw error;
+      if (corked) ackWithOthers(message);
+      else channel.ack(message);
+    },
+  );
 });

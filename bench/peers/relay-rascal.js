@@ -8,7 +8,11 @@ const broker = await rascal.BrokerAsPromised.create(
   rascal.withDefaultConfig({
     vhosts: {
       '/': {
-        connection: { url: process.env.RABBITMQ_URL, options: { channelMax: 2047 }, socketOptions: { noDelay: true } },
+        connection: {
+          url: process.env.RABBITMQ_URL,
+          options: { channelMax: 2047 },
+          socketOptions: { noDelay: true },
+        },
         publicationChannelPools: { confirmPool: { min: pool, max: pool, autostart: true } },
         queues: { [`${prefix}in`]: existing, [`${prefix}out`]: existing },
         publications: { out: { queue: `${prefix}out`, confirm: true, options: { persistent: true } } },

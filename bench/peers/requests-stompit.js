@@ -8,7 +8,9 @@ const bare = process.argv.includes('--bare');
 const client = await connectStomp();
 
 function send(headers, body, onReceipt = () => undefined) {
-  client.send({ ...headers, 'content-type': 'application/json' }, bare ? {} : { onReceipt }).end(JSON.stringify(body));
+  client
+    .send({ ...headers, 'content-type': 'application/json' }, bare ? {} : { onReceipt })
+    .end(JSON.stringify(body));
 }
 
 if (process.argv[2] === 'echo') {

@@ -10,7 +10,7 @@ let count = 0;
 
 /** Changes a field, and reports its progress. No relay is further ahead of its confirms than its prefetch. */
 export function change(order) {
-  if (++count % 500 === 0) console.log(`relayed ${count}`);
+  if (++count === 1 || count % 500 === 0) console.log(`relayed ${count}`);
   return { ...order, status: 'seen' };
 }
 
@@ -20,7 +20,8 @@ export const question = (number) => ({ number, padding: 'x'.repeat(980), askedAt
 export function stopwatch(requests) {
   const times = [];
   return (asked, reply) => {
-    if (reply.number !== asked.number || reply.padding !== asked.padding) throw new Error('The wrong reply came');
+    if (reply.number !== asked.number || reply.padding !== asked.padding)
+      throw new Error('The wrong reply came');
     const answered = times.push(performance.now() - asked.askedAt);
     if (answered === requests / 2) console.log('warm');
     if (answered === requests) console.log(`times ${JSON.stringify(times.slice(requests / 2))}`);

@@ -11,9 +11,7 @@ import { checkOutput, onActiveMq, onBullMq, onRabbitMq, orders, type Queues } fr
 export const FLEET = join(import.meta.dirname, 'fleet.ts');
 /** Without it, a hand-written client waits 40 ms for a frame that follows another. */
 export const PROMPT = { query: '?transport.tcpNoDelay=true' };
-const DROVER = droverRun(FLEET, 'relay');
-const JVM = ['-XX:+UseSerialGC'];
-const T = (name: string, given: number) => process.env[name] ?? `${given}`;
+export const DROVER = droverRun(FLEET, 'relay');
 
 /** The first `warmUp` messages are not timed. */
 function relay(queues: Queues, command: Command, warmUp: number, timed: number): Entrant['run'] {
@@ -21,7 +19,8 @@ function relay(queues: Queues, command: Command, warmUp: number, timed: number):
   return async (prefix) => {
     await queues.fill(`${prefix}in`, `${prefix}out`, orders(count));
     return running([command], { ...queues.env, DROVER_PREFIX: prefix }, async ([program]) => {
-      const usageAt = (done: number) => program.printed(RegExp(`^relayed ${done}$`)).then(() => usageOf(program));
+      const usageAt = (done: number) =>
+        program.printed(RegExp(`^relayed ${done}$`)).then(() => usageOf(program));
       const figures = throughput('msg', timed, await usageAt(warmUp), await usageAt(count));
       await checkOutput(queues, `${prefix}out`, count);
       return figures;
@@ -31,15 +30,16 @@ function relay(queues: Queues, command: Command, warmUp: number, timed: number):
 
 export const benchRabbitMq = () =>
   serving(startRabbitMq(), ({ url }) => {
-    const run = (command: Command, warmUp = 15_000, timed = 35_000) => relay(onRabbitMq(url), command, warmUp, timed);
+    const run = (command: Command, warmUp = 15_000, timed = 35_000) =>
+      relay(onRabbitMq(url), command, warmUp, timed);
     return contest('RabbitMQ relay', {
       Drover: { run: run(DROVER) },
       'amqplib, an ack per confirm': { run: run(peer('relay-amqplib.js')), atLeast: 1 },
       'amqplib, corked, multi-acks': { run: run(peer('relay-amqplib.js', '--corked')), atLeast: 0.9 },
       'rabbitmq-client': { run: run(peer('relay-rabbitmq-client.js')), atLeast: 1.7 },
-      Rascal: { run: run(peer('relay-rascal.js', T('POOL', 100)), 10_000, 15_000), atLeast: 2.5 },
+      Rascal: { run: run(peer('relay-rascal.js', '100'), 10_000, 15_000), atLeast: 2.5 },
       NestJS: { run: run(peer('relay-nest.js'), 10_000, 15_000) },
-      Camel: { run: run(camel(JVM, 'rabbitmq', T('CONS', 100)), 40_000, 15_000), atLeast: 2 },
+      Camel: { run: run(camel('rabbitmq', '50'), 35_000, 15_000), atLeast: 2 },
     });
   });
 
@@ -50,10 +50,8 @@ export const benchActiveMq = () =>
     await run(DROVER, 25_000)('warm.');
     return contest('ActiveMQ relay', {
       Drover: { run: run(DROVER) },
-      'stompit, a receipt per send': { run: run(peer('relay-stompit.js')), atLeast: 2 },
-      Camel: { run: run(camel(JVM, 'activemq', T('CONS', 20)), 30_000), atLeast: 1.5 },
-      Camel100: { run: run(camel(JVM, 'activemq', '100'), 30_000), atLeast: 1.5 },
-      CamelAck: { run: run(camel([...JVM, '-DclientAck=true'], 'activemq', '50'), 30_000), atLeast: 1.5 },
+      'stompit, a receipt per send': { run: run(peer('relay-stompit.js', '16'), 5000), atLeast: 2 },
+      Camel: { run: run(camel('activemq', '100'), 25_000), atLeast: 1.5 },
     });
   });
 
@@ -63,6 +61,5 @@ export const benchBullMq = () =>
     return contest('BullMQ relay', {
       Drover: { run: run(DROVER) },
       BullMQ: { run: run(peer('relay-bullmq.js', '500')), atLeast: 0.9 },
-      BullMQ100: { run: run(peer('relay-bullmq.js', '100')), atLeast: 0.9 },
     });
   });

@@ -15,7 +15,7 @@ export interface Queues {
   drain(queue: string, count: number): Promise<Order[]>;
 }
 
-interface Order {
+export interface Order {
   readonly number: number;
   readonly status: string;
   readonly padding: string;
@@ -26,7 +26,11 @@ const CHUNK = 250;
 
 export function* orders(count: number): Generator<Order[]> {
   for (let first = 0; first < count; first += CHUNK)
-    yield Array.from({ length: CHUNK }, (_, at) => ({ number: first + at, status: 'new', padding }));
+    yield Array.from({ length: Math.min(CHUNK, count - first) }, (_, at) => ({
+      number: first + at,
+      status: 'new',
+      padding,
+    }));
 }
 
 /** Every message came out once, changed and whole. */
@@ -43,7 +47,8 @@ export const onRabbitMq = (url: string): Queues => ({
   async fill(input, output, chunks) {
     const connection = await connect(url, { noDelay: true });
     const channel = await connection.createConfirmChannel();
-    for (const queue of [input, output]) await channel.assertQueue(queue, { arguments: QUEUE_ARGUMENTS.quorum });
+    for (const queue of [input, output])
+      await channel.assertQueue(queue, { arguments: QUEUE_ARGUMENTS.quorum });
     for (const chunk of chunks) {
       for (const order of chunk) {
         const options = { persistent: true, contentType: 'application/json', messageId: `m${order.number}` };
@@ -63,7 +68,8 @@ export const onRabbitMq = (url: string): Queues => ({
     await channel.consume(queue, (message) => {
       if (!message) return;
       equal(message.properties.deliveryMode, 2);
-      if (taken.push(JSON.parse(message.content.toString()) as Order) % CHUNK === 0) channel.ack(message, true);
+      if (taken.push(JSON.parse(message.content.toString()) as Order) % CHUNK === 0)
+        channel.ack(message, true);
     });
     await until(async () => taken.length >= count && (await channel.checkQueue(queue)).messageCount === 0);
     await connection.close();
@@ -122,7 +128,9 @@ export function onBullMq(url: string): Queues {
       using(input, async (queue, redis) => {
         await redis.flushall();
         for (const chunk of chunks)
-          await queue.addBulk(chunk.map((data) => ({ name: 'order', data, opts: { removeOnComplete: true } })));
+          await queue.addBulk(
+            chunk.map((data) => ({ name: 'order', data, opts: { removeOnComplete: true } })),
+          );
       }),
 
     drain: (name, count) =>

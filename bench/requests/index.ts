@@ -12,8 +12,8 @@ const DROVER = (role: string) => droverRun(FLEET, role);
 
 /** The first half of the requests is not timed. */
 const LOADS = [
-  { title: 'one at a time', width: 1, requests: 10_000 },
-  { title: '200 at once', width: 200, requests: 40_000 },
+  { title: 'one at a time', width: 1, requests: 8000 },
+  { title: '200 at once', width: 200, requests: 30_000 },
 ];
 
 async function compare(broker: string, server: Record<string, string>, library: string): Promise<void> {
@@ -21,7 +21,12 @@ async function compare(broker: string, server: Record<string, string>, library: 
     const pair =
       (command: (role: string) => Command): Entrant['run'] =>
       async (prefix) => {
-        const env = { ...server, DROVER_PREFIX: prefix, BENCH_REQUESTS: `${requests}`, BENCH_WIDTH: `${width}` };
+        const env = {
+          ...server,
+          DROVER_PREFIX: prefix,
+          BENCH_REQUESTS: `${requests}`,
+          BENCH_WIDTH: `${width}`,
+        };
         if (command === DROVER) await publish('ask', 0, env);
         return running([command('echo'), command('ask')], env, async ([echo, ask]) => {
           const start = await ask.printed(/^warm/).then(() => usageOf(echo, ask));
@@ -31,11 +36,15 @@ async function compare(broker: string, server: Record<string, string>, library: 
         });
       };
     const byHand = (...flags: string[]) => pair((role) => peer(`requests-${library}.js`, role, ...flags));
-    await contest(`${broker} requests, ${title}`, {
-      Drover: { run: pair(DROVER) },
-      [library]: { run: byHand(), atMost: 1.3 },
-      [`${library}, no confirms or acks`]: { run: byHand('--bare') },
-    });
+    await contest(
+      `${broker} requests, ${title}`,
+      {
+        Drover: { run: pair(DROVER) },
+        [library]: { run: byHand(), atMost: 1.3 },
+        [`${library}, no confirms or acks`]: { run: byHand('--bare') },
+      },
+      3,
+    );
   }
 }
 

@@ -33,7 +33,5 @@ const numbers = scheme('numbers', {
 export default fleet({
   name: 'bench',
   schemes: [numbers],
-  routes: [
-    tenSteps(route('sourced').from<number>('numbers:all')),
-  ],
+  routes: [tenSteps(route('sourced').from<number>('numbers:all'))],
 });

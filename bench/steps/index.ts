@@ -6,7 +6,7 @@ import { contest, type Entrant } from '../harness/contest.ts';
 import { throughput, usageOf } from '../harness/measure.ts';
 import { camel, type Command, droverRun, node, PROFILING, running } from '../harness/programs.ts';
 
-const COUNT = 1_000_000;
+const COUNT = 2_000_000;
 const SUM = (COUNT * (COUNT - 1)) / 2 + 9 * COUNT;
 const here = (file: string): string => join(import.meta.dirname, file);
 
@@ -24,7 +24,12 @@ const steps =
 export const benchSteps = () =>
   contest('Ten steps in process', {
     'Drover, from a source': { run: steps(droverRun(here('fleet.ts'), 'sourced', '--broker=memory')) },
-    'Drover, a call to direct:': { run: steps(node(...PROFILING, join(ROOT, 'node_modules/.bin/jiti'), here('caller.ts'))) },
-    'Camel, a call to direct:': { run: steps(camel(['-XX:+UseSerialGC'], 'steps', `${COUNT}`)), atLeast: 1 },
-    'Camel plain': { run: steps(camel(['-XX:+UseSerialGC', '-Dplain=true'], 'steps', `${COUNT}`)), atLeast: 1 },
+    'Drover, a call to direct:': {
+      run: steps(node(...PROFILING, join(ROOT, 'node_modules/.bin/jiti'), here('caller.ts'))),
+    },
+    'Camel, a call to direct:': {
+      run: steps(camel('steps', `${COUNT}`)),
+      against: 'Drover, a call to direct:',
+      atLeast: 1,
+    },
   });

@@ -25,6 +25,5 @@ export default fleet({
       .from(httpServer('http://127.0.0.1:{{port}}/', { as: 'stream' }))
       .to(out)
       .filter(() => false),
-    route('relay').from('queue:in').to('queue:out'),
   ],
 });

@@ -11,11 +11,10 @@ import { Drover } from '../../test/support/cli.ts';
 import { freePorts } from '../../test/support/servers/daemon.ts';
 import { startRabbitMq } from '../../test/support/servers/rabbitmq.ts';
 import { until } from '../../test/support/until.ts';
-import { median, peakMegabytes } from '../harness/measure.ts';
+import { peakMegabytes } from '../harness/measure.ts';
 
 const SIZE = 1024 ** 3;
 const LONGEST_RUN = 20 * 60_000;
-const STARTS = 11;
 const FLEET = `--fleet=${join(import.meta.dirname, 'fleet.ts')}`;
 
 /** In capitals, so that every route's output must equal its input. */
@@ -91,21 +90,8 @@ export async function benchStreams(): Promise<void> {
     );
     return join(out, 'result');
   }
-  async function timeToReady(): Promise<number> {
-    const startedAt = Date.now();
-    const worker = start('relay', FLEET);
-    const { time } = (await worker.logged('Ready')) as { time: number | string };
-    await worker.stop();
-    return new Date(time).getTime() - startedAt;
-  }
 
   try {
-    const starts = [];
-    while (starts.length < STARTS) starts.push(await timeToReady());
-    console.log(
-      `A stage with only queues is ready in ${median(starts)} ms (median), ${Math.max(...starts)} ms at most`,
-    );
-
     await writeFile(input, rows());
     const digest = await digestOf(input);
     const table = [await measure(['upload'], upload, digest)];

@@ -35,6 +35,11 @@ export function invalid(message: string, cause?: unknown): Reject {
   return new Reject(message, { code: 'DROVER_INVALID', cause });
 }
 
+/** Says where in a body a rejection arose, and keeps its code. Any other error stays as it is. */
+export function locatedAt(place: string, error: unknown): unknown {
+  return error instanceof Reject ? new Reject(`${place}: ${error.message}`, { code: error.code }) : error;
+}
+
 /** A message that is past a limit. */
 export function tooLarge(message: string): Reject {
   return new Reject(message, { code: 'DROVER_TOO_LARGE' });

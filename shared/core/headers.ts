@@ -46,11 +46,19 @@ export const HEADER = {
 
 /** Returns the same object when there is nothing to take off. */
 export function omitHeaders(headers: Headers, names: ReadonlySet<string>): Headers {
-  for (const name in headers) {
-    if (names.has(name))
-      return Object.fromEntries(Object.entries(headers).filter(([key]) => !names.has(key)));
-  }
+  for (const name in headers) if (names.has(name)) return copyWithout(headers, names);
   return headers;
+}
+
+function copyWithout(headers: Headers, names: ReadonlySet<string>): Headers {
+  let rest: Record<string, HeaderValue> = {};
+  for (const name of Object.keys(headers)) {
+    if (names.has(name)) continue;
+    // Assigning to this one name would set the prototype.
+    if (name === '__proto__') rest = { ...rest, [name]: headers[name] as HeaderValue };
+    else rest[name] = headers[name] as HeaderValue;
+  }
+  return rest;
 }
 
 /** False also for one that is circular, or deeper than any limit allows. */

@@ -36,7 +36,7 @@ export interface StepData {
   to: { endpoint: Endpoint };
   forward: { endpoint: Endpoint };
   request: { endpoint: Endpoint };
-  enrich: { endpoint: Endpoint; request: AnyCallback | undefined; merge: Merge | undefined };
+  enrich: { endpoint: Endpoint; request: AnyCallback | undefined; merge: Merge | undefined; cache: unknown };
   pollEnrich: { source: Endpoint; merge: Merge | undefined; options: object };
   loadBalance: { endpoints: readonly Endpoint[]; options: object };
   toD: { uri: Computed; options: object };

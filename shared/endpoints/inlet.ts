@@ -107,9 +107,13 @@ export class Inlet {
     const delivery = full
       ? full.then(() => this.run(intake, message, history))
       : attempt(() => this.run(intake, message, history));
-    if (delivery) this.tasks.add(delivery, this.freeSlot);
-    else this.freeSlot();
-    return delivery ?? DONE;
+    if (!delivery) {
+      this.freeSlot();
+      return DONE;
+    }
+    this.tasks.add(delivery);
+    // A promise of the deliverer's own, so that a failure which it ignores is still an unhandled one.
+    return delivery.finally(this.freeSlot);
   }
 
   /** Takes no more, and waits for what it has. */

@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from '@standard-schema/spec';
 import { z } from 'zod';
-import { invalid, Reject, tooLarge } from '../core/errors.ts';
+import { invalid, locatedAt, tooLarge } from '../core/errors.ts';
 import type { Content, Format } from '../core/format.ts';
 import { formatSize, parseOptions, sizeOption } from '../core/options.ts';
 import { repeatable, unread } from '../core/streams.ts';
@@ -95,7 +95,7 @@ export function ndjson(
         try {
           return await check(parseExactly(line, largeNumbers));
         } catch (cause) {
-          throw cause instanceof Reject ? invalid(`Line ${number}: ${cause.message}`) : cause;
+          throw locatedAt(`Line ${number}`, cause);
         }
       }
       async function* valuesIn(content: Content): AsyncGenerator {

@@ -7,7 +7,7 @@ import { delay } from './delay.ts';
 import { recipientList } from './dynamic/recipient-list.ts';
 import { routingSlip } from './dynamic/routing-slip.ts';
 import { toDynamic } from './dynamic/to-dynamic.ts';
-import { enrich } from './enrich.ts';
+import { enrich } from './enrich/index.ts';
 import { filter } from './filter.ts';
 import { gather } from './gather.ts';
 import { idempotent, idempotentBlock } from './idempotent/index.ts';

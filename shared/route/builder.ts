@@ -229,8 +229,8 @@ export class Steps<in out Body, Within extends Scope> {
     target: Endpoint<In, unknown, Reply> | string,
     options: EnrichOptions<Body, NoInfer<In>, NoInfer<Reply>, Next>,
   ): Steps<Next, Within> {
-    const { request, merge, ...rest } = options as Extract<Draft, { kind: 'enrich' }>;
-    return this.add({ kind: 'enrich', endpoint: toEndpoint(target, rest), request, merge });
+    const { request, merge, cache, ...rest } = options as Extract<Draft, { kind: 'enrich' }>;
+    return this.add({ kind: 'enrich', endpoint: toEndpoint(target, rest), request, merge, cache });
   }
 
   /** Takes one file from a folder. See the other form. */

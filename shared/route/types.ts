@@ -6,6 +6,7 @@ import type { Message } from '../core/message.ts';
 import type { RetryOptions } from '../core/retry-policy.ts';
 import type { Placeholder } from '../core/settings.ts';
 import type { RequestOptions } from '../endpoints/queue/options.ts';
+import type { CacheOptions } from '../patterns/enrich/cache.ts';
 import type { Ticket } from '../patterns/claim-check.ts';
 import type { Streamed } from '../patterns/groups/records.ts';
 
@@ -34,8 +35,10 @@ export interface Merging<Body, Found, Next> {
 
 /** `request` makes the request's body. It may be left out if the message's own body fits. */
 export type EnrichOptions<Body, In, Reply, Next> = Merging<Body, Reply, Next> &
-  RequestOptions &
-  (Fits<Body, In> extends true
+  RequestOptions & {
+    /** Each replica uses a reply again for messages with the same key. */
+    readonly cache?: CacheOptions<Body>;
+  } & (Fits<Body, In> extends true
     ? { readonly request?: Callback<Body, In> }
     : { readonly request: Callback<Body, In> });
 

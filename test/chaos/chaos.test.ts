@@ -31,12 +31,17 @@ it.each<Pick<Setup, 'target' | 'kinds'>>([
 
 describe('the checker', () => {
   it('finds messages lost when they are acknowledged before their outputs are confirmed', async () => {
-    const { breaches } = await runOnce({
-      target: 'bullmq',
-      defect: 'early-ack',
-      kinds: ['kill-in-outage', 'kill-fleet'],
-      patience: 8000,
-    });
+    const { breaches } = await runOnce(
+      { target: 'bullmq', defect: 'early-ack', kinds: [], patience: 4000 },
+      // With nobody to answer, `sort` is sure to be holding messages when it is killed.
+      async ({ scene: { crew }, traffic }) => {
+        const kill = (stage: string) => Promise.all(crew.of(stage).map((each) => crew.end(each, 'SIGKILL')));
+        await kill('lookup');
+        await until(async () => (await traffic.call((client) => client.depth('lookup')))! > 20);
+        await kill('sort');
+        for (const stage of ['lookup', 'sort']) crew.add(stage);
+      },
+    );
     expect(breaches.lost.length).toBeGreaterThan(0);
   });
 

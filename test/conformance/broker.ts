@@ -173,6 +173,28 @@ export function brokerConformance(
       expect(await drain(broker, queue, 800)).toEqual(range(800));
     });
 
+    it('gives each of the sends of one tick its own headers', async () => {
+      const [broker, queue] = [await connect(), { name: unique(), type }];
+      const all = range(450).map((number) => ({
+        [`name${number < 300 ? number % 2 : number}`]: number % 5 === 0 ? { number } : `${number}`,
+        ...(number % 3 === 0 && { extra: number }),
+      }));
+      await Promise.all(all.map((headers, number) => broker.send(queue, { ...numbered(number), headers })));
+      expect(await drain(broker, queue, all.length, ({ headers }) => headers)).toEqual(all);
+    });
+
+    it('delivers a backlog in order while acknowledgements come at all times', async () => {
+      const [broker, queue] = [await connect(), { name: unique(), type }];
+      await Promise.all(range(1000).map((number) => broker.send(queue, numbered(number))));
+      const seen: number[] = [];
+      await broker.consume(queue, 300, (delivery) => {
+        if (seen.push(numberOf(delivery.message)) % 2) delivery.ack();
+        else setImmediate(() => delivery.ack());
+      });
+      await until(() => seen.length === 1000);
+      expect(seen).toEqual(range(1000));
+    });
+
     it('holds exactly the prefetch, and one more for each ack', async () => {
       const prefetch = has('prefetch') ? 5 : 1;
       const { broker, queue, settlesAt } = await setUp(20);

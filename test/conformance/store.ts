@@ -92,6 +92,20 @@ export function storeConformance(name: string, dial: () => Promise<StateStore>):
       expect(await store.tick()).toBeGreaterThan(LONG / 2);
     });
 
+    it('keeps the order of messages that come together, and gives each its own answer', async () => {
+      const store = await aggregates();
+      const numbers = range(300).map((at) => (at % 3 === 2 ? at - 1 : at));
+      const large = (number: number) => `${number}`.padEnd(number % 50 === 0 ? 300_000 : 0);
+      const added = await Promise.all(
+        numbers.map((number) => store.add(entry(number, { size: 100, record: large(number) }))),
+      );
+
+      expect(added).toEqual(numbers.map((_, at) => at % 3 !== 2));
+      const groups = await emitAll(store);
+      expect(groups.map(({ parts }) => parts.length)).toEqual([100, 100]);
+      expect(groups.flatMap(({ parts }) => parts.map(Number))).toEqual([...new Set(numbers)]);
+    });
+
     it('moves the idle deadline with each message', async () => {
       const store = await aggregates();
       await store.add(entry(0, { idle: 60_000 }));

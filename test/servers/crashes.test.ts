@@ -17,7 +17,8 @@ const LIMIT = 6 * 60_000;
 async function startFleet(broker: string, csv: string) {
   const { launch, rig, folder } = await createDeployment(
     (base) => [`--set=inbox=${base}/in`, `--set=out=${base}/out`, '--set=password=pw'],
-    { DROVER_BROKER: broker, BULLMQ_LOCK_DURATION: '' },
+    // With no cache, the catalog has work to be killed in.
+    { DROVER_BROKER: broker, BULLMQ_LOCK_DURATION: '', ORDERS_CACHE: '0' },
   );
   const up = launch(['up', '--scale', 'price=3', '--scale', 'archive=2']);
   const reports = await rig.listen('reports');

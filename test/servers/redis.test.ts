@@ -34,6 +34,22 @@ const entry = (number: number) => ({
 });
 
 describe('the Redis store', () => {
+  it('makes one call of up to 64 messages that come together, and at once for one that is alone', async () => {
+    const server = await startRedis();
+    onTestFinished(() => server.dispose());
+    const [store, redis] = [(await connect(server.url)).aggregates('a'), new Redis(server.url)];
+    onTestFinished(() => redis.disconnect());
+    const calls = async () =>
+      Number(/cmdstat_evalsha:calls=(\d+)/.exec(await redis.info('commandstats'))?.[1]);
+    // The first call loads the script.
+    await store.add(entry(-1));
+    await store.add(entry(-2));
+    expect(await calls()).toBe(1);
+
+    await Promise.all(range(130).map((number) => store.add(entry(number))));
+    expect(await calls()).toBe(1 + 3);
+  });
+
   it('agrees with the memory store on any history of a batch', async () => {
     const redis = await connect();
     const index = fc.nat(4);

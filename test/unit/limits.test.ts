@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { csv, xml } from 'drover';
+import { csv, ndjson, xml } from 'drover';
 import { expect, it } from 'vitest';
 import { toMilliseconds } from '../../shared/core/duration.ts';
 import { limits, loadLimits, variableOf } from '../../shared/core/limits.ts';
@@ -50,4 +50,12 @@ it('reads a longer CSV row once the limit is raised', async () => {
   const read = async (options: object) => collect<any>(await (await codecOf(csv(options))).decode(content));
   await expect(read({})).rejects.toThrow('Line 2 is over 1MB, the limit of maxRow');
   expect((await read({ maxRow: '2MB' })).map(({ b }) => b.length)).toEqual([2_000_000, 1]);
+});
+
+it('gives JSON that is too deep the same code in a line of NDJSON', async () => {
+  const lines = (await codecOf(ndjson())).decode(Buffer.from(`1\n${'['.repeat(201)}${']'.repeat(201)}`));
+  await expect(collect(lines as AsyncIterable<unknown>)).rejects.toMatchObject({
+    code: 'DROVER_TOO_LARGE',
+    message: expect.stringMatching(/^Line 2: /),
+  });
 });

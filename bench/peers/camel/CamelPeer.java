@@ -5,13 +5,10 @@ import java.util.concurrent.atomic.AtomicLong;
 import org.apache.activemq.ActiveMQConnectionFactory;
 import org.apache.camel.CamelContext;
 import org.apache.camel.Exchange;
-import org.apache.camel.ExtendedCamelContext;
 import org.apache.camel.builder.RouteBuilder;
 import org.apache.camel.component.activemq.ActiveMQComponent;
 import org.apache.camel.component.springrabbit.SpringRabbitMQComponent;
 import org.apache.camel.impl.DefaultCamelContext;
-import org.apache.camel.impl.engine.PooledExchangeFactory;
-import org.apache.camel.impl.engine.PooledProcessorExchangeFactory;
 import org.springframework.amqp.rabbit.connection.CachingConnectionFactory;
 
 /** CamelPeer rabbitmq CONSUMERS | activemq CONSUMERS | steps COUNT. It reports as ../work.js does. */
@@ -29,7 +26,6 @@ public class CamelPeer {
       case "activemq" -> activeMq(camel, number);
       default -> steps(camel, number);
     }
-    System.out.println("Ready");
     Runtime.getRuntime().addShutdownHook(new Thread(camel::stop));
     Thread.currentThread().join();
   }
@@ -48,7 +44,7 @@ public class CamelPeer {
         "rabbit:default?confirm=enabled&usePublisherConnection=true&routingKey=" + PREFIX + "out");
   }
 
-  /** The receipt and the send share one local transaction, and so one sync of the broker's disk. */
+  /** A persistent send waits for the broker's answer. Local transactions were no faster. */
   static void activeMq(CamelContext camel, int consumers) throws Exception {
     String[] login = URI.create(System.getenv("ACTIVEMQ_URL")).getUserInfo().split(":", 2);
     var connections = new ActiveMQConnectionFactory(login[0], login[1], System.getenv("OPENWIRE_URL"));
@@ -56,20 +52,13 @@ public class CamelPeer {
     connections.setCopyMessageOnSend(false);
     connections.setWatchTopicAdvisories(false);
     var jms = new ActiveMQComponent();
-    boolean transacted = !Boolean.getBoolean("clientAck");
-    jms.setConnectionFactory(transacted ? connections : cached(connections, consumers));
-    jms.setTransacted(transacted);
-    jms.setLazyCreateTransactionManager(false);
-    jms.setAcknowledgementModeName(transacted ? "SESSION_TRANSACTED" : "CLIENT_ACKNOWLEDGE");
+    var cached = new org.springframework.jms.connection.CachingConnectionFactory(connections);
+    cached.setSessionCacheSize(2 * consumers);
+    jms.setConnectionFactory(cached);
+    jms.setAcknowledgementModeName("CLIENT_ACKNOWLEDGE");
     jms.setCacheLevelName("CACHE_CONSUMER");
     camel.addComponent("jms", jms);
     relay(camel, "jms:" + PREFIX + "in?concurrentConsumers=" + consumers, "jms:" + PREFIX + "out");
-  }
-
-  static jakarta.jms.ConnectionFactory cached(ActiveMQConnectionFactory connections, int sessions) {
-    var cached = new org.springframework.jms.connection.CachingConnectionFactory(connections);
-    cached.setSessionCacheSize(2 * sessions);
-    return cached;
   }
 
   static void relay(CamelContext camel, String from, String to) throws Exception {
@@ -81,16 +70,11 @@ public class CamelPeer {
     var order = (ObjectNode) JSON.readTree(exchange.getIn().getBody(byte[].class));
     exchange.getIn().setBody(JSON.writeValueAsBytes(order.put("status", "seen")));
     long count = RELAYED.incrementAndGet();
-    if (count % 500 == 0) System.out.println("relayed " + count);
+    if (count == 1 || count % 500 == 0) System.out.println("relayed " + count);
   }
 
-  /** Ten steps that each add one, called from one thread. Exchanges are pooled, as Camel advises for speed. */
+  /** Ten steps that each add one, called from one thread. Pooling the exchanges made it slower. */
   static void steps(CamelContext camel, int count) throws Exception {
-    if (!Boolean.getBoolean("plain")) {
-      ExtendedCamelContext engine = camel.getCamelContextExtension();
-      engine.setExchangeFactory(new PooledExchangeFactory());
-      engine.setProcessorExchangeFactory(new PooledProcessorExchangeFactory());
-    }
     long[] sum = {0};
     RouteBuilder.addRoutes(camel, routes -> {
       var route = routes.from("direct:steps");

@@ -30,6 +30,7 @@
     <dependency>
       <groupId>org.apache.camel</groupId>
       <artifactId>camel-spring-rabbitmq</artifactId>
+      <!-- This component could not be had in Camel's own version. -->
       <version>4.14.0</version>
     </dependency>
     <dependency>

@@ -2,10 +2,12 @@ import type { Redis } from 'ioredis';
 import { Bell, systemClock } from '../../core/clock.ts';
 import type { Logger } from '../../core/context.ts';
 import { ignore, messageOf } from '../../core/errors.ts';
+import { DONE } from '../../core/maybe-async.ts';
 import { Poller } from '../../core/poller.ts';
+import { TaskGroup } from '../../core/task-group.ts';
 import type { Delivery, QueueSpec } from '../broker.ts';
 import type { Subscription } from '../standing-consumer.ts';
-import { Holder } from './holder.ts';
+import { type Fetched, Holder } from './holder.ts';
 import { type BullSession, STALLED_CHECK } from './session.ts';
 
 /** Well inside the time after which a silent connection is given up. */
@@ -22,7 +24,10 @@ interface FeedOptions {
 /** Fetches one queue's jobs while there is room, and returns those of dead replicas to it. */
 export class Feed implements Subscription {
   readonly holder: Holder;
-  private readonly room = new Bell(systemClock);
+  private readonly wakeUp = new Bell(systemClock);
+  /** The completions that may each bring the next job. */
+  private readonly exchanges = new TaskGroup();
+  private lastTurn: Promise<unknown> = DONE;
   private readonly stalledCheck: Poller;
   private readonly running: Promise<void>;
   private cancelled = false;
@@ -34,10 +39,8 @@ export class Feed implements Subscription {
   ) {
     const { queue, log } = options;
     this.holder = new Holder(session, queue.name, log);
-    this.holder.onSettled = () => {
-      if (this.holder.size < options.prefetch) this.room.ring();
-    };
-    this.holder.onNext = options.deliver;
+    this.holder.onRevoked = this.wakeIfRoom;
+    this.holder.onExchange = (fetching) => this.exchanges.add(this.deliverInTurn(fetching), this.wakeIfRoom);
     const purpose = `look for abandoned jobs in '${queue.name}'`;
     this.stalledCheck = new Poller({ clock: systemClock, log, purpose, every: STALLED_CHECK }, async () => {
       if (!session.lost) await this.holder.backend.moveStalledJobsToWait();
@@ -59,31 +62,50 @@ export class Feed implements Subscription {
 
   async cancel(): Promise<void> {
     this.cancelled = true;
-    this.holder.onNext = undefined;
+    this.holder.onExchange = undefined;
     this.session.release(this.blocking);
-    this.room.ring();
-    await Promise.all([this.running, this.holder.exchanges.join()]);
+    this.wakeUp.ring();
+    await Promise.all([this.running, this.exchanges.join()]);
   }
 
   private get live(): boolean {
     return !this.cancelled && !this.lost;
   }
 
+  private get room(): number {
+    return this.options.prefetch - this.holder.size - this.exchanges.size;
+  }
+
+  private readonly wakeIfRoom = (): void => {
+    if (this.room > 0) this.wakeUp.ring();
+  };
+
+  /** In the order of asking, which is the queue's. */
+  private deliverInTurn(fetching: Promise<Fetched>): Promise<Fetched> {
+    const { lastTurn } = this;
+    const delivered = Promise.all([fetching, lastTurn]).then(([fetched]) => {
+      if (fetched.delivery) this.options.deliver(fetched.delivery);
+      return fetched;
+    });
+    this.lastTurn = delivered.catch(() => lastTurn);
+    return delivered;
+  }
+
   private async run(): Promise<void> {
-    const { queue, prefetch, log } = this.options;
+    const { queue, log } = this.options;
     let failure: string | undefined;
     // Fetches are pipelined, since Redis may sync its disk for each round. They widen while the queue has jobs.
     for (let width = 1; this.live;) {
       try {
-        const room = prefetch - this.holder.size;
-        if (room <= 0) await this.room.wait(LONGEST_WAIT);
+        const { room } = this;
+        if (room <= 0) await this.wakeUp.wait(LONGEST_WAIT);
         else width = (await this.fetchOrWait(Math.min(width, room))) ? Math.min(2 * width, WIDEST_FETCH) : 1;
         failure = undefined;
       } catch (error) {
         if (this.cancelled || this.lost) break;
         if (failure !== messageOf(error))
           log.warn(`Cannot consume '${queue.name}': ${(failure = messageOf(error))}`);
-        await this.room.wait(LONGEST_WAIT);
+        await this.wakeUp.wait(LONGEST_WAIT);
       }
     }
     void this.stalledCheck.stop();
@@ -91,10 +113,9 @@ export class Feed implements Subscription {
 
   /** True if it got all that it asked for. */
   private async fetchOrWait(count: number): Promise<boolean> {
-    const results = await Promise.allSettled(Array.from({ length: count }, () => this.holder.fetch()));
-    for (const result of results) {
-      if (result.status === 'fulfilled' && result.value.delivery) this.options.deliver(result.value.delivery);
-    }
+    const results = await Promise.allSettled(
+      Array.from({ length: count }, () => this.deliverInTurn(this.holder.fetch())),
+    );
     const last = results.find(({ status }) => status === 'rejected') ?? results.at(-1);
     if (last?.status !== 'fulfilled') throw last?.reason;
     if (last.value.delivery) return true;

@@ -4,7 +4,6 @@ import type { Logger } from '../../core/context.ts';
 import { ignore, messageOf } from '../../core/errors.ts';
 import { freshId } from '../../core/ids.ts';
 import { Poller } from '../../core/poller.ts';
-import { TaskGroup } from '../../core/task-group.ts';
 import type { Delivery, WireMessage } from '../broker.ts';
 import { fromJob } from './mapping.ts';
 import { DROP_LOCKS, RENEW_LOCKS } from './scripts.ts';
@@ -16,11 +15,10 @@ export type Fetched = { delivery: Delivery } | { delivery?: undefined; nextAt: n
 /** Takes the jobs of one queue, and keeps their locks until they are acknowledged. */
 export class Holder {
   readonly backend: IQueueBackend;
-  onSettled: (() => void) | undefined;
-  /** While it is set, completing a job takes the next in the same call, and gives it here. */
-  onNext: ((delivery: Delivery) => void) | undefined;
-  /** The completions that may each bring a job. */
-  readonly exchanges = new TaskGroup();
+  /** A job's lock has run out, so it is held no longer. */
+  onRevoked: (() => void) | undefined;
+  /** While it is set, completing a job is a fetch too, which is given here. */
+  onExchange: ((fetching: Promise<Fetched>) => void) | undefined;
   /** By job id, oldest first. */
   private readonly held = new Map<string, JobDelivery>();
   private readonly renewal: Poller;
@@ -37,9 +35,8 @@ export class Holder {
     this.renewal = new Poller({ clock: systemClock, log, purpose, every }, () => this.renew()).start(every);
   }
 
-  /** With those that may be on their way. */
   get size(): number {
-    return this.held.size + this.exchanges.size;
+    return this.held.size;
   }
 
   async fetch(): Promise<Fetched> {
@@ -47,28 +44,24 @@ export class Holder {
   }
 
   /** A job that is not completed comes back when its lock runs out. */
-  complete(id: string, job: JobJson): Promise<void> {
-    const { onNext } = this;
+  async complete(id: string, { opts }: JobJson): Promise<void> {
+    const { onExchange } = this;
     this.held.delete(id);
-    const completing = this.finish(id, job, onNext).catch((error: unknown) => {
-      if (!this.session.lost) this.log.warn(`A job of '${this.name}' will come again: ${messageOf(error)}`);
-    });
-    if (onNext) this.exchanges.add(completing, this.onSettled);
-    else this.onSettled?.();
-    return completing;
-  }
-
-  private async finish(id: string, { opts }: JobJson, onNext: Holder['onNext']): Promise<void> {
-    const { result } = await this.backend.moveToCompleted(
-      { id, opts } as MinimalJob,
-      null,
-      opts.removeOnComplete ?? true,
-      this.token,
-      onNext !== undefined,
-    );
-    if (!onNext || !result) return;
-    const { delivery } = await this.hold(result);
-    if (delivery) onNext(delivery);
+    const completing = this.backend
+      .moveToCompleted(
+        { id, opts } as MinimalJob,
+        null,
+        opts.removeOnComplete ?? true,
+        this.token,
+        !!onExchange,
+      )
+      .then(({ result }) => this.hold(result ?? []))
+      .catch((error: unknown) => {
+        if (!this.session.lost) this.log.warn(`A job of '${this.name}' will come again: ${messageOf(error)}`);
+        return { nextAt: 0 };
+      });
+    onExchange?.(completing);
+    await completing;
   }
 
   private async hold(found: unknown[]): Promise<Fetched> {
@@ -122,7 +115,7 @@ export class Holder {
         if (this.held.get(id) !== renewing.get(id)) continue;
         this.held.get(id)?.revoke();
         this.held.delete(id);
-        this.onSettled?.();
+        this.onRevoked?.();
       }
     }
   }

@@ -9,6 +9,7 @@ import { Callers } from './callers.ts';
 import { rabbitDialer } from './dial.ts';
 import { DIRECT_REPLY_TO, fromAmqp } from './mapping.ts';
 import { Refusals } from './refusals.ts';
+import { withKeptTable } from './tables.ts';
 
 interface Session {
   readonly model: ChannelModel;
@@ -137,7 +138,7 @@ export class Publisher {
         else resolve(returned ? unroutable?.() : undefined);
       };
       try {
-        session.channel.publish(exchange, key, asBuffer(body), options, confirmed);
+        session.channel.publish(exchange, key, asBuffer(body), withKeptTable(options), confirmed);
       } catch (cause) {
         throw cause instanceof RangeError || cause instanceof TypeError
           ? tooLarge(`The headers or ids of a message for '${queue}' do not fit AMQP: ${messageOf(cause)}`)

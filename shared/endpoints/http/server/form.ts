@@ -1,6 +1,6 @@
 import { pipeline } from 'node:stream/promises';
 import busboy from 'busboy';
-import { DroverError, ignore, invalid, messageOf, Reject, tooLarge } from '../../../core/errors.ts';
+import { DroverError, ignore, invalid, locatedAt, messageOf, tooLarge } from '../../../core/errors.ts';
 import { formatSize } from '../../../core/options.ts';
 import type { Seekable } from '../../../formats/content.ts';
 import { parseJson } from '../../../formats/json.ts';
@@ -42,7 +42,7 @@ function fieldValue(name: string, text: string, type: string): unknown {
   try {
     return isJson(type) ? parseJson(text) : text;
   } catch (cause) {
-    throw cause instanceof Reject ? invalid(`The field ${JSON.stringify(name)}: ${cause.message}`) : cause;
+    throw locatedAt(`The field ${JSON.stringify(name)}`, cause);
   }
 }
 

@@ -9,7 +9,11 @@ local function idleTime()
   return clock[1] + math.max(0, math.min(now - clock[2], tonumber(clock[3]))), tonumber(clock[1])
 end
 
+-- Time stands still in a script, so once for a group is enough.
+local noted = {}
 local function noteProgress(id)
+  if noted[id] then return end
+  noted[id] = true
   redis.call('ZADD', key('due'), (idleTime()), id)
 end
 

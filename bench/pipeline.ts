@@ -8,21 +8,27 @@ import { drop, generateOrders, openArchive } from '../test/support/orders.ts';
 import { startRabbitMq } from '../test/support/servers/rabbitmq.ts';
 import { startRedis } from '../test/support/servers/redis.ts';
 import { until } from '../test/support/until.ts';
-import { usageOf } from './harness/measure.ts';
+import { stolenPercent, usageOf } from './harness/measure.ts';
 import { options } from './harness/options.ts';
 import { droverRun, running, serving } from './harness/programs.ts';
 import { printTable } from './harness/table.ts';
 
 const STAGES = ['ingest', 'price', 'catalog', 'archive'];
+const RUNS = [
+  { name: '100,000 lines', lines: 100_000, settings: {} },
+  { name: '1,000,000 lines', lines: 1_000_000, settings: {} },
+  { name: '1,000,000 lines, with no cache', lines: 1_000_000, settings: { ORDERS_CACHE: '0' } },
+];
 const LONGEST_RUN = 30 * 60_000;
 
 export async function benchPipeline(): Promise<void> {
-  for (const lines of [100_000, 1_000_000].filter((size) => RegExp(options.only).test(`${size}`))) {
+  for (const { name, lines, settings } of RUNS.filter(({ name }) => RegExp(options.only).test(name))) {
+    console.log(name);
     const folder = mkdtempSync(join(tmpdir(), 'drover-bench-'));
     try {
       await serving(startRabbitMq(), (rabbit) =>
         serving(startRedis(), (redis) =>
-          measure(lines, folder, { RABBITMQ_URL: rabbit.url, REDIS_URL: redis.url }),
+          measure(lines, folder, { ...settings, RABBITMQ_URL: rabbit.url, REDIS_URL: redis.url }),
         ),
       );
     } finally {
@@ -31,9 +37,9 @@ export async function benchPipeline(): Promise<void> {
   }
 }
 
-function measure(lines: number, folder: string, servers: Record<string, string>): Promise<void> {
+function measure(lines: number, folder: string, settings: Record<string, string>): Promise<void> {
   const [inbox, archive] = [join(folder, 'inbox'), join(folder, 'orders.zip')];
-  const env = { ...servers, ORDERS_INBOX: inbox, ORDERS_OUT: folder, ORDERS_PASSWORD: 'bench' };
+  const env = { ...settings, ORDERS_INBOX: inbox, ORDERS_OUT: folder, ORDERS_PASSWORD: 'bench' };
   const commands = STAGES.map((stage) => droverRun(join(ROOT, 'topology/fleet.ts'), stage));
   const { csv, summary } = generateOrders(lines);
 
@@ -49,7 +55,9 @@ function measure(lines: number, folder: string, servers: Record<string, string>)
     });
     deepEqual((await openArchive(archive, 'bench')).summary, summary);
 
-    console.log(`${lines.toLocaleString('en')} lines took ${((end.at - start.at) / 1000).toFixed(1)} s.`);
+    console.log(
+      `It took ${((end.at - start.at) / 1000).toFixed(1)} s. The host took ${stolenPercent(start, end)}% for others.`,
+    );
     const rest = end.busy - start.busy - (end.cpu - start.cpu);
     printTable([...stages, { Process: 'The servers, and all else', 'CPU s': rest }]);
   });

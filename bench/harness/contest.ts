@@ -1,4 +1,4 @@
-import { machineSeconds, median } from './measure.ts';
+import { machineSeconds, median, stolenPercent } from './measure.ts';
 import { options } from './options.ts';
 import { saveResult } from './results.ts';
 import { printTable } from './table.ts';
@@ -58,8 +58,7 @@ export async function contest(
     };
   });
   printTable(rows);
-  const after = machineSeconds();
-  const stolen = Math.round((100 * (after.stolen - before.stolen)) / (after.all - before.all));
+  const stolen = stolenPercent(before);
   if (stolen > 0) console.log(`Meanwhile the machine's host took ${stolen}% of the cores' time for others.`);
   const values = field.map(({ name, results }) => [name, median(column(results, unit))] as const);
   if (!options.only) saveResult({ title, unit, values });

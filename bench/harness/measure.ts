@@ -45,3 +45,7 @@ export const throughput = (unit: string, count: number, start: Usage, end: Usage
   'With servers': ((end.busy - start.busy) * 1e6) / count,
   'Peak MB': end.megabytes,
 });
+
+export function stolenPercent(start: ReturnType<typeof machineSeconds>, end = machineSeconds()): number {
+  return Math.round((100 * (end.stolen - start.stolen)) / (end.all - start.all));
+}

@@ -16,8 +16,8 @@ import { printTable } from './harness/table.ts';
 const STAGES = ['ingest', 'price', 'catalog', 'archive'];
 const RUNS = [
   { name: '100,000 lines', lines: 100_000, settings: {} },
+  { name: '100,000 lines, with no cache', lines: 100_000, settings: { ORDERS_CACHE: '0' } },
   { name: '1,000,000 lines', lines: 1_000_000, settings: {} },
-  { name: '1,000,000 lines, with no cache', lines: 1_000_000, settings: { ORDERS_CACHE: '0' } },
 ];
 const LONGEST_RUN = 30 * 60_000;
 

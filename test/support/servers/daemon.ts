@@ -1,7 +1,8 @@
 // What throwaway servers are made of. They listen on loopback only, on free ports, with temporary data.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync, rmSync } from 'node:fs';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
 import { type AddressInfo, connect, createServer } from 'node:net';
 import { join } from 'node:path';
 import { findProgram } from '../../../scripts/system-packages.js';
@@ -98,7 +99,8 @@ export function handle(folder: string, daemon: Daemon, ...helpers: Daemon[]) {
     kill: () => daemon.kill(),
     async dispose() {
       for (const each of [daemon, ...helpers]) await each.kill();
-      rmSync(folder, { recursive: true, force: true, maxRetries: 5 });
+      // A server that is dying can still make a file. Unlike rmSync's, these retries look into the folder again.
+      await rm(folder, { recursive: true, force: true, maxRetries: 5 });
     },
   };
 }

@@ -34,6 +34,9 @@ export function withContract(target: Endpoint | string, graph: FleetGraph): Endp
   return { ...toEndpoint(target), format, replyFormat };
 }
 
+const endpointOptionsIn = (given: MessageOptions): SendOptions =>
+  Object.fromEntries(Object.entries(given).filter(([name]) => name !== 'id' && name !== 'headers'));
+
 /** Sends and requests from outside any route. */
 export class Client {
   private readonly services: EndpointServices;
@@ -59,7 +62,7 @@ export class Client {
   }
 
   /** Resolves once the message is durable there. After a rejection it may have arrived all the same. */
-  async send<In>(to: Endpoint<In> | string, body: NoInfer<In>, options: SendOptions = {}): Promise<void> {
+  async send<In>(to: Endpoint<In> | string, body: NoInfer<In>, options: SendOptions = EMPTY): Promise<void> {
     await this.call(to, 'to', body, options, (target, output) => target.send(output, this.context));
   }
 
@@ -67,7 +70,7 @@ export class Client {
   async request<In, Reply = Untyped>(
     to: Endpoint<In, unknown, Reply> | string,
     body: NoInfer<In>,
-    options: MessageOptions & RequestOptions = {},
+    options: MessageOptions & RequestOptions = EMPTY,
   ): Promise<Reply> {
     const answer = await this.call(to, 'request', body, options, (target, output) =>
       target.request(output, this.context),
@@ -87,7 +90,7 @@ export class Client {
     to: Endpoint | string,
     purpose: 'to' | 'request',
     body: unknown,
-    { id = freshId(), headers = EMPTY, ...options }: MessageOptions,
+    given: MessageOptions,
     task: (target: Target, output: Output) => Promise<T>,
   ): Promise<T> {
     if (this.closed)
@@ -95,6 +98,7 @@ export class Client {
         'DROVER_STOPPED',
         'This fleet or client has been stopped, and takes no more calls',
       );
+    const { id = freshId(), headers = EMPTY } = given;
     if (typeof id !== 'string' || id === '') throw invalid("A message's id must be text");
     const odd = Object.keys(headers).find((name) => !isHeaderValue(headers[name]));
     if (odd)
@@ -103,7 +107,8 @@ export class Client {
       );
 
     const name = typeof to === 'string' ? to : entryOf(this.handles, to, freshId);
-    const key = `${purpose} ${Object.keys(options).length > 0 ? JSON.stringify(options) : ''}\0${name}`;
+    const options = given === EMPTY ? EMPTY : endpointOptionsIn(given);
+    const key = `${purpose} ${options === EMPTY ? '' : JSON.stringify(options)}\0${name}`;
     const call = this.targets.use(
       key,
       () => this.open(to, purpose, options),

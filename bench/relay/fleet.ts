@@ -10,9 +10,9 @@ const relay = route('relay')
   .map(({ body }) => change(body) as object)
   .to(output);
 
-/** A replica can do under 100 a second, so that eight of them leave the cores room. */
+/** A replica can do about 250 a second, so that eight of them leave the cores room. */
 const slow = route('slow')
-  .from(queue('slow', order), { concurrency: 2 })
+  .from(queue('slow', order), { concurrency: 5 })
   .tap(() => pause(20))
   .map(({ body }) => change(body) as object)
   .to(output);

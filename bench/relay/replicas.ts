@@ -5,8 +5,8 @@ import { type Command, droverRun, running, serving } from '../harness/programs.t
 import { FLEET } from './index.ts';
 import { checkOutput, onRabbitMq, orders, type Queues } from './queues.ts';
 
-/** For each replica. Each is timed from its 500th message to its 1,000th, while all the others are at work too. */
-const MESSAGES = 1200;
+/** For each replica. Each is timed from its 500th message to its 1,500th, while all the others are at work too. */
+const MESSAGES = 2000;
 
 const replicas =
   (queues: Queues, count: number): Entrant['run'] =>
@@ -19,8 +19,8 @@ const replicas =
         const rates = programs.map(async (program) => {
           const timeAt = (done: number) =>
             program.printed(RegExp(`^relayed ${done}$`)).then(() => performance.now());
-          const [start, end] = [await timeAt(500), await timeAt(1000)];
-          return (500 * 1000) / (end - start);
+          const [start, end] = [await timeAt(500), await timeAt(1500)];
+          return 1e6 / (end - start);
         });
         await queues.fill(`${prefix}slow`, `${prefix}out`, orders(count * MESSAGES));
         const total = (await Promise.all(rates)).reduce((sum, rate) => sum + rate);

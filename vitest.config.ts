@@ -15,6 +15,7 @@ const projects = [
     testTimeout: 30_000,
     isolate: false,
   },
+  { name: 'manual', include: ['test/manual/*.test.ts'], testTimeout: 120_000 },
   {
     name: 'endpoints',
     include: ['test/endpoints/*.test.ts', EXAMPLES_WITH_SERVERS],

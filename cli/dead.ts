@@ -1,5 +1,6 @@
 import { readFile } from 'node:fs/promises';
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { adviceFor } from '../shared/core/error-codes.ts';
 import { DroverError } from '../shared/core/errors.ts';
 import { count, plural, printable } from '../shared/core/values.ts';
 import { testOf } from '../shared/operations/browse.ts';
@@ -132,13 +133,21 @@ async function list(job: Job): Promise<void> {
   if (groups.length > 0)
     await print(
       flags.json
-        ? groups.map((group) => toJsonLine({ ...group, digest: undefined })).join('\n')
+        ? groups
+            .map((group) => toJsonLine({ ...group, advice: adviceFor(group.code), digest: undefined }))
+            .join('\n')
         : table(['>COUNT', 'KEY', 'STAGE', 'STEP', 'ERROR'], rows),
     );
   const total = groups.reduce((sum, group) => sum + group.count, others);
   console.error(
     `${plural(total, 'dead letter')} in ${name}${others > 0 ? `, of which ${count(others)} have other errors` : ''}.`,
   );
+  if (flags.json) return;
+  for (const code of new Set(groups.map((group) => group.code))) {
+    const keys = groups.filter((group) => group.code === code).map(({ key }) => key);
+    const advice = adviceFor(code);
+    if (advice) console.error(`${keys.join(', ')} (${printable(code ?? '')}): ${advice}`);
+  }
 }
 
 /** An export has them all, unless a limit is given. */

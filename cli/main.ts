@@ -1,59 +1,16 @@
-import { Command, CommanderError } from 'commander';
+import { CommanderError } from 'commander';
 import { ConfigErrors, DroverError, ignore, messageOf, redact } from '../shared/core/errors.ts';
 import { loadLimits } from '../shared/core/limits.ts';
 import { printable } from '../shared/core/values.ts';
-import { browseCommand } from './browse.ts';
-import { coverageCommand } from './coverage.ts';
-import { deadCommand } from './dead.ts';
-import { demoCommand } from './demo.ts';
-import { groupsCommand } from './groups.ts';
-import { initCommand } from './init/index.ts';
-import { k8sCommand } from './k8s.ts';
-import { publishCommand } from './publish.ts';
-import { queuesCommand } from './queues.ts';
-import { requestCommand } from './request.ts';
-import { runCommand } from './run.ts';
-import { addGlobalFlags, WRONG_USAGE } from './support/flags.ts';
-import { ownManifest } from './support/package.ts';
+import { makeProgram } from './program.ts';
+import { WRONG_USAGE } from './support/flags.ts';
 import { fleetNamedIn } from './support/project.ts';
 import { addSettingFlags } from './support/setting-flags.ts';
 import { leavesFleetToChild } from './support/watch.ts';
-import { topologyCommand } from './topology.ts';
-import { uiCommand } from './ui.ts';
-import { upCommand } from './up.ts';
 
-const program = new Command('drover')
-  .description('Run and operate a fleet of typed routes.')
-  .version(ownManifest().version)
-  .configureHelp({ showGlobalOptions: true })
-  // A value that was mistyped may be a secret.
-  .configureOutput({
-    outputError: (text, write) =>
-      write(
-        text
-          .replace(/(unknown option '--[\w-]+)=[^\n]*'/, "$1'")
-          .replace(/(--set <key=value>') argument '[^\n]*' is/, '$1 is'),
-      ),
-  })
-  .exitOverride();
-addGlobalFlags(program);
-for (const add of [
-  initCommand,
-  runCommand,
-  upCommand,
-  demoCommand,
-  publishCommand,
-  requestCommand,
-  browseCommand,
-  queuesCommand,
-  deadCommand,
-  groupsCommand,
-  topologyCommand,
-  uiCommand,
-  coverageCommand,
-  k8sCommand,
-])
-  add(program);
+const SAYS_WHAT_TO_DO = ['DROVER_CONFIG', 'DROVER_DECLINED', 'DROVER_STALE'];
+
+const program = makeProgram();
 
 // A reader such as `head` has seen enough. The command finds out at its next write, and ends in order.
 process.stdout.on('error', ignore);
@@ -99,5 +56,7 @@ function report(error: unknown): number {
   }
   const unexpected = error instanceof Error && !(error instanceof DroverError) && !('syscall' in error);
   console.error(`drover: ${unexpected ? redact(error.stack ?? error.message) : printable(messageOf(error))}`);
+  if (error instanceof DroverError && error.advice && !SAYS_WHAT_TO_DO.includes(error.code))
+    console.error(`${error.advice} (${printable(error.code)})`);
   return 1;
 }

@@ -1,8 +1,6 @@
 // Builds dist/ from shared/ and cli/, unless it was built from these very sources.
-import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { cpSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { isAbsolute, join, relative, sep } from 'node:path';
 
 process.chdir(join(import.meta.dirname, '..'));
@@ -22,6 +20,7 @@ for (const file of [
   'tsconfig.build.json',
   'package-lock.json',
   'scripts/build.js',
+  'scripts/declarations.js',
 ]) {
   hash.update(file).update(readFileSync(file));
 }
@@ -29,8 +28,7 @@ const fingerprint = hash.digest('hex');
 
 if (!existsSync(STAMP) || readFileSync(STAMP, 'utf8') !== fingerprint) {
   rmSync('dist', { recursive: true, force: true });
-  const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
-  execFileSync(process.execPath, [tsc, '--project', 'tsconfig.build.json'], { stdio: 'inherit' });
+  (await import('./declarations.js')).emitDeclarations('tsconfig.build.json');
   for (const file of sources.filter((name) => name.endsWith('.lua'))) cpSync(file, join('dist', file));
   await bundle();
   await bundlePage();

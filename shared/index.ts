@@ -1,6 +1,7 @@
 export { type Callback, type Context, type Logger, type Resource, resource } from './core/context.ts';
 export type { Duration } from './core/duration.ts';
 export type { Endpoint } from './core/endpoint.ts';
+export type { ErrorCode } from './core/error-codes.ts';
 export { DroverError, Reject, Timeout, Unavailable } from './core/errors.ts';
 export type { Codec, Content, Format } from './core/format.ts';
 export type { Headers, HeaderValue, Message, Untyped } from './core/message.ts';

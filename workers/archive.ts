@@ -11,8 +11,7 @@ const pricedCsv = csv({
 const rejectsCsv = csv({ columns: ['line', 'reason'] });
 
 /** A batch is written once, however often it is emitted. Another batch of the same name gets a number. */
-const archives = file('{{out}}', {
-  format: zip({ password: '{{password}}' }),
+const archives = file('{{out}}', zip({ password: '{{password}}' }), {
   name: ({ headers }) => headers.archive as string,
 });
 

@@ -7,7 +7,7 @@ export const price = route('price')
   .from(lines, { concurrency: 200 })
   .retry({ attempts: 5, delay: '1s', backoff: 2 })
   .enrich(products, {
-    cache: { by: ({ body }) => body.productID, for: '{{cache:10s}}' },
+    cache: { by: ({ body }) => body.productID, keep: '{{cache:10s}}' },
     request: ({ body }) => ({ id: body.productID }),
     merge: ({ body: { orderID, productID, ...amounts } }, product) => ({
       orderId: orderID,

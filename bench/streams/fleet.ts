@@ -11,7 +11,7 @@ export default fleet({
       .map(async function* ({ body }) {
         for await (const line of body) yield line.toUpperCase();
       })
-      .to(file('{{out}}', { name: 'result', ifExists: 'append', format: lines() })),
+      .to(file('{{out}}', lines(), { name: 'result', ifExists: 'append' })),
     from('csv').unmarshal(csv()).marshal(csv()).to(out),
     from('gzip').marshal(gzip()).unmarshal(gzip()).to(out),
     from('zip')

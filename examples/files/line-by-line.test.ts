@@ -11,7 +11,7 @@ const shout = route('shout')
   .map(async function* ({ body }) {
     for await (const line of body) yield line.toUpperCase();
   })
-  .to(file('{{out}}', { name: 'all.txt', ifExists: 'append', format: lines() }));
+  .to(file('{{out}}', lines(), { name: 'all.txt', ifExists: 'append' }));
 
 test('each line is changed, and appended to another file', async () => {
   const [inbox, out] = [

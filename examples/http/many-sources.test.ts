@@ -15,9 +15,7 @@ const poll = route('poll')
   .to('queue:readings');
 
 const streams = stations.filter(({ streams }) => streams).map(({ id }) => `{{api}}/stations/${id}/events`);
-const listen = route('listen')
-  .from(sse(streams, { format: json() }))
-  .to('queue:readings');
+const listen = route('listen').from(sse(streams, json())).to('queue:readings');
 
 function startStations(broken: string[] = []): Promise<string> {
   return serve(({ url = '' }, response) => {

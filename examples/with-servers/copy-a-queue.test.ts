@@ -8,9 +8,9 @@ const orders = queue('orders', json(z.object({ total: z.number() })));
 
 // Every pass gives every message again, with the same id, so that is the key.
 const copy = route('copy')
-  .from(browse(orders, { every: '5m' }))
+  .from(browse(orders, { poll: '5m' }))
   .to(sql('insert into orders values (${id}, ${body.total}) on conflict do nothing', { url: '{{database}}' }))
-  .to('browse:copied?keep=2');
+  .to('browse:copied?size=2');
 
 test('a queue is copied into a database, and stays whole', async () => {
   const { url: database, rows } = await databaseWith('create table orders (id text primary key, total int)');

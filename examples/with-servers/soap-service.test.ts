@@ -18,7 +18,8 @@ const customers = route('customers')
       .when("${header.drover_soap_operation} == 'NoteVisit'", (b) => b.to('queue:visits'))
       .otherwise((b) =>
         b.request(customer).map((message) => {
-          if (!message.body) throw new SoapFault('There is no such customer', { code: 'Client.Unknown' });
+          if (!message.body)
+            throw new SoapFault('There is no such customer', { faultCode: 'Client.Unknown' });
           return new SoapResponse({
             body: message.body,
             headers: { Trace: soapRequest(message).headers.Trace },

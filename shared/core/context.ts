@@ -8,6 +8,7 @@ interface LogMethod {
   (fields: object, text: string): void;
 }
 
+/** Takes text, or fields and then text. A pino logger fits. In a route, secrets are masked in both. */
 export interface Logger {
   readonly debug: LogMethod;
   readonly info: LogMethod;
@@ -22,6 +23,7 @@ export interface Context {
   readonly log: Logger;
   /** Aborted on a timeout or a forced stop. Pass it to calls that can be cancelled. */
   readonly signal: AbortSignal;
+  /** The fleet's settings, as this process was started with them. */
   readonly settings: Settings;
   /** The route's name. */
   readonly stage: string;
@@ -31,6 +33,7 @@ export interface Context {
   readonly use: <T>(resource: Resource<T>) => T;
 }
 
+/** What a step calls, sync or async. A throw fails the attempt, and a retry calls it again. */
 export type Callback<Body, Result> = (
   message: Message<Body>,
   context: Context,

@@ -1,6 +1,8 @@
 import type { BatchStack } from './batch-stack.ts';
+import { ConfigError } from './errors.ts';
 import type { Format } from './format.ts';
 import type { Headers, Message } from './message.ts';
+import { isPlainObject } from './values.ts';
 
 /** A URI with types: it accepts `In`, yields `Out` to a route that reads it, and answers with `Reply`. */
 export interface Endpoint<In = unknown, Out = unknown, Reply = unknown> {
@@ -9,7 +11,7 @@ export interface Endpoint<In = unknown, Out = unknown, Reply = unknown> {
   readonly options: Readonly<Record<string, unknown>>;
   readonly format?: Format | undefined;
   readonly replyFormat?: Format | undefined;
-  /** Its URI was made from a message, so nothing in it is filled or evaluated. */
+  /** @internal Its URI was made from a message, so nothing in it is filled or evaluated. */
   readonly literal?: boolean;
   /** Never present: it only carries the types. */
   readonly types?: { in: In; out: Out; reply: Reply };
@@ -19,6 +21,22 @@ export function toEndpoint(target: Endpoint | string, options: object = {}): End
   const base = typeof target === 'string' ? { uri: target, options: {} } : target;
   return Object.freeze({ ...base, options: { ...base.options, ...options } });
 }
+
+/** What follows a handle's address: the format of its bodies, its options, or both. */
+export type HandleArguments<In, Out, Options> =
+  [format?: Format<In, Out>, options?: Options] | [options: Options];
+
+/** Tells a handle's format from its options. */
+export function formatAndOptions<Options extends object>(
+  handle: string,
+  [first, second]: HandleArguments<never, unknown, Options>,
+): [format: Format | undefined, options: Partial<Options>] {
+  if (first === undefined || isFormat(first)) return [first, second ?? {}];
+  if (isPlainObject(first) && !('format' in first) && second === undefined) return [undefined, first];
+  throw new ConfigError(`${handle} takes a format, such as json(), and then options. Either may be left out`);
+}
+
+const isFormat = (given: unknown): given is Format => typeof (given as Format | null)?.open === 'function';
 
 export interface ReplyAddress {
   readonly replyTo: string;

@@ -1,17 +1,24 @@
 import { inspect } from 'node:util';
+import { adviceFor, type ErrorCode } from './error-codes.ts';
 
-/** Every error that Drover raises. `code` is stable; the message is for people. */
+/** Every error that Drover raises. Its message is for people, and may change. */
 export class DroverError extends Error {
   override name = 'DroverError';
-  readonly code: string;
+  /** The same in every release. A `Reject` or `Unavailable` that you throw may have one of your own. */
+  readonly code: ErrorCode | (string & {});
   /** False if trying again cannot help. */
   readonly retryable: boolean = true;
   /** The least wait before another try, in milliseconds, if whoever failed has asked for one. */
   declare readonly retryAfter?: number | undefined;
 
-  constructor(code: string, message: string, options?: ErrorOptions) {
+  constructor(code: DroverError['code'], message: string, options?: ErrorOptions) {
     super(message, options);
     this.code = code;
+  }
+
+  /** What to do about it, if the code is one of Drover's. */
+  get advice(): string | undefined {
+    return adviceFor(this.code);
   }
 }
 

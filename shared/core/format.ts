@@ -24,9 +24,12 @@ export interface CodecScope {
 /** Both directions throw `Reject` for a value that does not fit. */
 export interface Codec<In = unknown, Out = unknown> {
   readonly contentType: string;
-  /** What it writes is lines, though its content type does not say so. */
+  /** @internal What it writes is lines, though its content type does not say so. */
   readonly writesLines?: boolean;
-  /** Makes a value of JSON that a person has typed. It throws `Reject` for a field that `encode` would leave out. */
+  /**
+   * @internal Makes a value of JSON that a person has typed. It throws `Reject` for a field that `encode` would
+   * leave out.
+   */
   readonly fromOperator?: (json: unknown) => unknown;
   readonly encode: (value: In, scope?: CodecScope) => MaybePromise<Content>;
   readonly decode: (content: Content, scope?: CodecScope) => MaybePromise<Out>;
@@ -40,7 +43,7 @@ export interface Format<In = never, Out = unknown> {
   readonly name: string;
   /** Shown here so that their placeholders are checked at the start. */
   readonly options?: object;
-  /** What its bodies must be, for `drover topology`. */
+  /** @internal What its bodies must be, for `drover topology`. */
   readonly contract?: Contract | undefined;
   open(settings: Settings): MaybePromise<Codec<In, Out>>;
 }

@@ -8,6 +8,7 @@ export type HeaderValue =
   | readonly HeaderValue[]
   | { readonly [name: string]: HeaderValue };
 
+/** They travel with a message from stage to stage. Those whose names begin with `drover_` are set by Drover. */
 export type Headers = Readonly<Record<string, HeaderValue>>;
 
 /** What flows through a route. A step never changes a message: it makes the next one. */

@@ -51,6 +51,7 @@ export class Settings {
   readonly #fromFiles = new Map<string, string | undefined>();
   #mask: ((text: string) => string) | undefined;
 
+  /** @internal */
   constructor(sources: SettingsSources) {
     this.#sources = sources;
   }
@@ -72,6 +73,7 @@ export class Settings {
     throw new ConfigError(`The setting '${key}' has no value. ${this.#sources.howToSet ?? advice}`);
   }
 
+  /** The text of a setting, or undefined if it has none. */
   find(key: string): string | undefined {
     const { overrides, env, files = [] } = this.#sources;
     const declared = this.declarationOf(key);
@@ -101,7 +103,7 @@ export class Settings {
     );
   }
 
-  /** The environment variable that holds a setting. */
+  /** @internal The environment variable that holds a setting. */
   envName(key: string): string {
     return `${this.#sources.fleet}_${key}`.replace(/[^a-z0-9]/gi, '_').toUpperCase();
   }
@@ -113,7 +115,7 @@ export class Settings {
     return this.#mask(text);
   }
 
-  /** Keys that have been given, and differ from a declared one only in case or punctuation. */
+  /** @internal Keys that have been given, and differ from a declared one only in case or punctuation. */
   misspelt(): { given: string; meant: string }[] {
     const { overrides = {}, files = [], declared = [] } = this.#sources;
     const letters = (key: string): string => key.replace(/[^a-z0-9]/gi, '').toLowerCase();

@@ -20,6 +20,7 @@ const browseOptions = z.object({ limit: numberOption(1).optional(), force: boole
 export class Browsing<Body> implements AsyncIterable<Shown<Body>> {
   private look: Look | undefined;
 
+  /** @internal */
   constructor(
     private readonly queue: Endpoint | string,
     private readonly options: BrowseOptions<Body>,

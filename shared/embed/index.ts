@@ -26,10 +26,12 @@ export interface ConnectOptions {
   /** The default is the one whose URL is set. Memory must be asked for. */
   readonly broker?: 'memory' | 'rabbitmq' | 'activemq' | 'bullmq';
   /** These beat the environment and the files. */
-  readonly settings?: Readonly<Record<string, string>>;
+  readonly settings?: Readonly<Record<string, string | number | boolean>>;
   /** The folder of the settings files. With none, no file is read. */
   readonly settingsFolder?: string;
+  /** Its settings file beats the base file. */
   readonly profile?: string;
+  /** Goes before every queue's name. It beats `DROVER_PREFIX` and the fleet's own. */
   readonly prefix?: string;
   /** A pino logger fits. The default writes to stderr. */
   readonly log?: Logger;
@@ -48,8 +50,13 @@ export interface StartOptions extends ConnectOptions {
 
 /** A connection to a fleet's servers, for sending and requesting. */
 export class FleetClient extends Client {
-  constructor(protected readonly worker: Worker) {
+  /** @internal */
+  protected readonly worker: Worker;
+
+  /** @internal */
+  constructor(worker: Worker) {
     super(worker.environment);
+    this.worker = worker;
   }
 
   /** Every connection is up, and every route that runs here is taking work. */
@@ -75,6 +82,7 @@ export class FleetClient extends Client {
 
 /** A fleet's routes at work in this process. */
 export class RunningFleet extends FleetClient {
+  /** @internal */
   constructor(
     worker: Worker,
     private readonly figures: Metrics | undefined,
@@ -83,7 +91,7 @@ export class RunningFleet extends FleetClient {
   }
 
   /** The names of the routes that run here. */
-  get routes(): string[] {
+  get stages(): string[] {
     return this.worker.stages.map(({ name }) => name);
   }
 
@@ -124,7 +132,12 @@ async function workerFor(given: Fleet, options: StartOptions, metrics?: Metrics)
   if (profile && folder === undefined) throw new ConfigError('A profile needs a settingsFolder');
   const fleet = withPrefix(given, options.prefix ?? env.DROVER_PREFIX ?? given.prefix);
   const howToSet = 'Add it to the option settings, or set its environment variable';
-  const settings = await loadSettings(fleet, { overrides: options.settings, env, folder, profile, howToSet });
+  const overrides = Object.fromEntries(
+    Object.entries<string | number | boolean | undefined>(options.settings ?? {}).flatMap(([key, value]) =>
+      value === undefined ? [] : [[key, String(value)]],
+    ),
+  );
+  const settings = await loadSettings(fleet, { overrides, env, folder, profile, howToSet });
   const worker = new Worker({
     fleet,
     settings,

@@ -5,11 +5,14 @@ import { booleanOption, numberOption, parseOptions } from '../core/options.ts';
 import { textOf } from '../expressions/template.ts';
 import type { Scheme } from './scheme.ts';
 
-const logOptions = z.object({
+export const logOptions = z.object({
+  /** `debug`, `info`, `warn` or `error`. */
   level: z.enum(['debug', 'info', 'warn', 'error']).default('info'),
+  /** The line has the body. */
   showBody: booleanOption().default(true),
+  /** The line has the headers. */
   showHeaders: booleanOption().default(false),
-  /** Of the body. */
+  /** The most characters of the body. */
   maxChars: numberOption(1).default(1000),
 });
 

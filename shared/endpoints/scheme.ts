@@ -59,6 +59,7 @@ export interface FleetNames {
 /** A kind of endpoint that a fleet brings. Make one with `scheme`. */
 export interface CustomScheme {
   readonly name: string;
+  /** @internal */
   readonly open: Scheme;
 }
 

@@ -42,6 +42,7 @@ export function escapeAddress(address: string): string {
 /**
  * The URI is cut up before its placeholders are filled, so a setting's value cannot add an option. The
  * exception is a URI that starts with a placeholder: that setting is itself a URI.
+ * @internal
  */
 export function locate({ uri, options: given, literal = false }: Endpoint, settings: Settings): Location {
   const label = `'${redact(uri)}'`;

@@ -9,12 +9,16 @@ import type { FleetHandler } from '../route/route.ts';
 
 /** A route with any body type, as a list of routes holds it. */
 export interface AnyRoute {
+  /** Never present: it only carries the types. */
+  readonly types?: { within: 'route' };
+  /** @internal */
   readonly definition: RouteDefinition;
 }
 
 export interface FleetOptions {
   /** Goes into Redis keys and the names of the settings' environment variables. */
   readonly name: string;
+  /** Each is a stage, unless it reads `direct:` or `seda:`. */
   readonly routes: readonly AnyRoute[];
   /** Goes before every queue's name and into Redis keys, so that two copies of a fleet can share servers. */
   readonly prefix?: string;
@@ -28,11 +32,12 @@ export interface FleetOptions {
   readonly external?: readonly (Endpoint | string)[];
 }
 
+/** What `fleet` makes: frozen, checked, and holding no connection. The CLI, `startFleet` and `testFleet` run it. */
 export interface Fleet {
   readonly name: string;
-  /** Those that are stages. */
+  /** @internal Those that are stages. */
   readonly routes: readonly RouteDefinition[];
-  /** Those that read `direct:` or `seda:`, and so run in each process that sends to them. */
+  /** @internal Those that read `direct:` or `seda:`, and so run in each process that sends to them. */
   readonly localRoutes: readonly RouteDefinition[];
   readonly prefix: string;
   readonly settings: readonly Setting[];
@@ -55,7 +60,7 @@ export function fleet({
   external = [],
 }: FleetOptions): Fleet {
   checkName('fleet', name);
-  const inherited = onError.map((handler) => ({ ...handler, inherited: true }));
+  const inherited = onError.map(({ handler }) => ({ ...handler, inherited: true }));
   const { handlers } = toSteps(`The fleet '${name}'`, [], inherited, 'fleet.');
   const definitions = routes.map((route, position): RouteDefinition => {
     const definition = (route as Partial<AnyRoute> | undefined)?.definition;
@@ -110,6 +115,7 @@ export function withPrefix(base: Fleet, prefix: string): Fleet {
   return Object.freeze({ ...base, prefix: prefix && checkName('prefix', prefix) });
 }
 
+/** @internal */
 export const allRoutes = ({ routes, localRoutes }: Fleet): RouteDefinition[] => [...routes, ...localRoutes];
 
 export function startsByItself({ name, autoStartup = true }: RouteDefinition, settings: Settings): boolean {
@@ -119,7 +125,7 @@ export function startsByItself({ name, autoStartup = true }: RouteDefinition, se
   return text === 'true';
 }
 
-/** The stages that match any of the names, in which `*` and `?` are wildcards. A name that matches none is an error. */
+/** @internal The stages that match any of the names, in which `*` and `?` are wildcards. A name that matches none is an error. */
 export function selectStages(
   { name, routes, localRoutes }: Fleet,
   patterns: readonly string[],

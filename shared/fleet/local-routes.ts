@@ -21,6 +21,7 @@ export class LocalRoutes {
   /** By the URI that each reads. */
   readonly byName = new Map<string, RouteDefinition>();
 
+  /** @internal */
   constructor(
     { localRoutes }: Fleet,
     private readonly settings: Settings,

@@ -13,6 +13,7 @@ import { decodeSavedStream } from './saved-text.ts';
 type Items<Item> = Iterable<Item> | AsyncIterable<Item>;
 
 const linesOptions = z.object({
+  /** Such as `latin1` or `utf-16le`. */
   charset: charsetOption(),
   /** The longest line that is read, in characters. */
   maxLine: sizeOption().default(16 * 1024 * 1024),

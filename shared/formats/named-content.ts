@@ -4,13 +4,18 @@ import { textIn } from './saved-text.ts';
 
 /** A file, wherever it is. Nothing is read until it is iterated, and it can be iterated again. */
 export abstract class NamedContent implements AsyncIterable<Uint8Array> {
-  constructor(
-    readonly name: string,
-    readonly size: number,
-  ) {}
+  readonly name: string;
+  /** In bytes. */
+  readonly size: number;
+
+  /** @internal */
+  constructor(name: string, size: number) {
+    [this.name, this.size] = [name, size];
+  }
 
   abstract [Symbol.asyncIterator](): AsyncIterator<Uint8Array>;
 
+  /** Reads it whole. It is rejected past the limit on a body. */
   async bytes(): Promise<Uint8Array> {
     return whole(this satisfies Content);
   }

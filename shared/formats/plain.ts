@@ -25,7 +25,10 @@ export const bytesCodec: Codec<Content, Uint8Array> = {
   decode: whole,
 };
 
-const textOptions = z.object({ charset: charsetOption() });
+const textOptions = z.object({
+  /** Such as `latin1` or `utf-16le`. */
+  charset: charsetOption(),
+});
 
 /** Text, in UTF-8 by default. What the charset cannot hold is rejected, never replaced. */
 export function text(options: z.input<typeof textOptions> = {}): Format<string, string> {

@@ -1,7 +1,7 @@
 import { type FileHandle, mkdir, open, unlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { messageOf, Unavailable } from '../core/errors.ts';
+import { DroverError, messageOf, Unavailable } from '../core/errors.ts';
 import type { Content } from '../core/format.ts';
 import { freshId } from '../core/ids.ts';
 import { chunksOf, type Seekable } from './content.ts';
@@ -32,7 +32,8 @@ export class Spool {
       for (let at = start; at < Math.min(end, size);) {
         const buffer = Buffer.allocUnsafe(Math.min(CHUNK, end - at, size - at));
         const { bytesRead } = await handle.read(buffer, 0, buffer.length, first + at);
-        if (bytesRead === 0) throw new Error('The file that holds the body has been cut short');
+        if (bytesRead === 0)
+          throw new DroverError('DROVER_DISK', 'The file that holds the body has been cut short');
         at += bytesRead;
         yield buffer.subarray(0, bytesRead);
       }

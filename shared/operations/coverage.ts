@@ -108,6 +108,7 @@ export class Coverage {
   private readonly points: readonly Point[];
   private readonly reached = new Set<string>();
 
+  /** @internal */
   constructor(fleet: Fleet) {
     this.points = [
       ...new Map(
@@ -136,6 +137,7 @@ export class Coverage {
       .join('\n');
   }
 
+  /** Throws, with the report, unless every step and branch has been reached. */
   assertComplete(): void {
     if (this.missed.length > 0)
       throw new AssertionError({ message: `Some steps or branches were not reached.\n${this.report()}` });

@@ -17,10 +17,6 @@ import { readRecords } from './groups/records.ts';
 import type { Pattern } from './pattern.ts';
 
 const aggregateOptions = groupOptions.extend({
-  by: z.unknown().optional(),
-  size: z.unknown().optional(),
-  until: z.unknown().optional(),
-  orderBy: z.unknown().optional(),
   /** Ends a group when nothing has joined it for this long. */
   idle: durationOption().optional(),
   /** Ends a group this long after its first message. */
@@ -30,13 +26,18 @@ const aggregateOptions = groupOptions.extend({
   /** Names the header by which a message forces completion. Its value is `group`, `all` or `all-inclusive`. */
   forceHeader: z.string().min(1).optional(),
   /** `messages` keeps each message's id and headers too. */
-  keep: z.enum(['bodies', 'messages']).default('bodies'),
+  as: z.enum(['bodies', 'messages']).default('bodies'),
 });
 
-export interface AggregateOptions<Body> extends Omit<
-  z.input<typeof aggregateOptions>,
-  'by' | 'size' | 'until' | 'orderBy'
-> {
+const computed = z.unknown().optional();
+const allOptions = aggregateOptions.extend({
+  by: computed,
+  size: computed,
+  until: computed,
+  orderBy: computed,
+});
+
+export interface AggregateOptions<Body> extends Readonly<z.input<typeof aggregateOptions>> {
   /** The group's key: text, a number or a boolean. Without it there is one group at a time. */
   readonly by?: Callback<Body, unknown> | string;
   /** Ends a group at this many messages. A callback is asked at each one, and may not know yet. */
@@ -51,16 +52,16 @@ export interface AggregateOptions<Body> extends Omit<
 type Kept = [body: unknown, id?: string, headers?: Headers];
 
 /** A body that is in a trace keeps that, for the group's span to link to. */
-function toKept({ id, body, headers }: Message, keep: 'bodies' | 'messages'): Kept {
-  if (keep === 'messages') return [body, id, headers];
+function toKept({ id, body, headers }: Message, as: 'bodies' | 'messages'): Kept {
+  if (as === 'messages') return [body, id, headers];
   const trace = 'traceparent' in headers ? traceIn(headers) : undefined;
   return trace ? [body, id, headersOfTrace({ ...trace, state: undefined })] : [body];
 }
 
 export const aggregate: Pattern<'aggregate'> = async ({ id: step, options }, next, tools) => {
   const { settings } = tools;
-  const { idle, age, interval, forceHeader, keep, ...given } = parseOptions(
-    aggregateOptions,
+  const { idle, age, interval, forceHeader, as, ...given } = parseOptions(
+    allOptions,
     options,
     'aggregate',
     settings,
@@ -79,7 +80,7 @@ export const aggregate: Pattern<'aggregate'> = async ({ id: step, options }, nex
 
   const decode = (record: string): unknown => {
     const [body, id = '', headers = EMPTY] = unpack(record) as Kept;
-    return keep === 'bodies' ? body : ({ id, body, headers, properties: EMPTY } satisfies Message);
+    return as === 'bodies' ? body : ({ id, body, headers, properties: EMPTY } satisfies Message);
   };
   const every = Math.min(1000, idle ?? Infinity, age ?? Infinity, interval ?? Infinity);
   const emitter = new Emitter(
@@ -110,7 +111,7 @@ export const aggregate: Pattern<'aggregate'> = async ({ id: step, options }, nex
     // As everywhere in an expression, the text of a number is that number.
     const order =
       orderBy && sortKey((typeof written.orderBy === 'string' ? numberOf(rank) : undefined) ?? rank);
-    const record = pack(toKept(message, keep));
+    const record = pack(toKept(message, as));
 
     if (emitter.crowded) await emitter.waitForRoom();
     exchange.assertLive();

@@ -4,7 +4,10 @@ import { textOf } from '../expressions/template.ts';
 import { valueFrom } from './computed.ts';
 import { afterCallback, type Pattern } from './pattern.ts';
 
-const logOptions = z.object({ level: z.enum(['debug', 'info', 'warn', 'error']).default('info') });
+const logOptions = z.object({
+  /** A line below the process's own level is not written. */
+  level: z.enum(['debug', 'info', 'warn', 'error']).default('info'),
+});
 
 export type LogOptions = z.input<typeof logOptions>;
 

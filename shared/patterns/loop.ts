@@ -10,7 +10,7 @@ import { firstBlock, goOn, type Pattern, STEPS_PER_TURN } from './pattern.ts';
 
 const loopOptions = z.object({
   /** A message that needs more rounds than this is rejected. */
-  most: numberOption(1).default(10_000),
+  maxRounds: numberOption(1).default(10_000),
 });
 
 export type LoopLimit = z.input<typeof loopOptions>;
@@ -18,18 +18,18 @@ export type LoopLimit = z.input<typeof loopOptions>;
 export const loop: Pattern<'loop'> = async (step, next, tools) => {
   const { id } = step;
   const { times: count, while: test, ...rest } = step.options as Record<string, unknown>;
-  const { most } = parseOptions(loopOptions, rest, 'loop', tools.settings);
-  const times = computedOption(count, 'loop: times', tools.settings, numberOption(0, most));
+  const { maxRounds } = parseOptions(loopOptions, rest, 'loop', tools.settings);
+  const times = computedOption(count, 'loop: times', tools.settings, numberOption(0, maxRounds));
   const holds = testOption(test, 'loop: while', tools.settings);
   if (!times && !holds) throw new ConfigError('loop needs times or while, or it would never end');
   const block = await firstBlock(step, tools);
   const tooMany = (): Reject =>
-    tooLarge(`The loop needs more than ${most} rounds. If that is right, raise its option 'most'`);
+    tooLarge(`The loop needs more than ${maxRounds} rounds. If that is right, raise its option 'maxRounds'`);
 
   async function roundsFor({ message, context }: Exchange): Promise<number> {
     const rounds = times ? wholeNumberOf(await times(message, context)) : Infinity;
     if (rounds === undefined || rounds < 0) throw invalid("A loop's times must be a whole number, 0 or more");
-    if (rounds > most && !holds) throw tooMany();
+    if (rounds > maxRounds && !holds) throw tooMany();
     return rounds;
   }
 
@@ -41,7 +41,7 @@ export const loop: Pattern<'loop'> = async (step, next, tools) => {
       exchange.step = id;
       const message = withProperties(exchange.message, { [PROPERTY.loopIndex]: index });
       if (holds && !(await holds(message, exchange.context))) break;
-      if (index >= most) throw tooMany();
+      if (index >= maxRounds) throw tooMany();
       if ((index + 1) % STEPS_PER_TURN === 0) await nextTurn();
       const round = new Fork(exchange, message);
       round.path += `${id}#${index}/`;

@@ -12,6 +12,7 @@ const retryInPlaceOptions = z.object({
   delay: durationOption(0).default(100),
   /** Each wait is this many times the one before, up to `maxDelay`. */
   backoff: numberOption(1, 100, { whole: false }).default(2),
+  /** Where the waits stop growing. */
   maxDelay: durationOption().default(10_000),
   /** Which errors to try again after. Never a `Reject`, and never an outage, which the route waits out. */
   when: callbackOption<ErrorTest>().optional(),

@@ -24,7 +24,6 @@ import type { Batch, GatherOptions, StreamedBatch } from '../patterns/gather.ts'
 import type { IdempotentOptions } from '../patterns/idempotent/guard.ts';
 import type { LoadBalanceOptions } from '../patterns/load-balance.ts';
 import type { LogOptions } from '../patterns/log.ts';
-import type { LoopLimit } from '../patterns/loop.ts';
 import type { MulticastOptions } from '../patterns/multicast.ts';
 import type { PollOptions } from '../patterns/poll-enrich.ts';
 import type { ResequenceOptions } from '../patterns/resequence.ts';
@@ -44,6 +43,8 @@ import type {
   Fetched,
   From,
   IfFits,
+  Keyed,
+  LoopOptions,
   Merging,
   OnCompletionOptions,
   OnErrorOptions,
@@ -77,6 +78,7 @@ export class Steps<in out Body, Within extends Scope> {
   /** Never present: it only carries the types. */
   declare readonly types?: { body: Body; within: Within };
 
+  /** @internal */
   constructor(
     private readonly head: Head | undefined,
     private readonly drafts: readonly Draft[],
@@ -84,7 +86,7 @@ export class Steps<in out Body, Within extends Scope> {
     Object.freeze(this);
   }
 
-  /** The route as frozen, plain data. */
+  /** @internal The route as frozen, plain data. */
   get definition(): RouteDefinition {
     const head = this.routeHead('definition');
     return Object.freeze({ ...head, ...toSteps(`The route '${head.name}'`, this.drafts, head.handlers) });
@@ -177,13 +179,7 @@ export class Steps<in out Body, Within extends Scope> {
   }
 
   /** Runs the block again and again, each time with the last one's result. The property `loopIndex` counts from 0. */
-  loop<Next extends Body>(
-    options: LoopLimit & {
-      readonly times?: number | Placeholder | From<Body, number>;
-      readonly while?: Test<Body>;
-    },
-    block: Piece<Body, Next>,
-  ): Steps<Body, Within> {
+  loop<Next extends Body>(block: Piece<Body, Next>, options: LoopOptions<Body>): Steps<Body, Within> {
     return this.add({ kind: 'loop', options: { ...options }, branches: [branchOf('loop', block)] });
   }
 
@@ -233,7 +229,7 @@ export class Steps<in out Body, Within extends Scope> {
     return this.add({ kind: 'enrich', endpoint: toEndpoint(target, rest), request, merge, cache });
   }
 
-  /** Takes one file from a folder. See the other form. */
+  /** Takes one file from a folder, and lets it go with this message. It is the next body by default, or undefined if none came. */
   pollEnrich<Next = FileBody | undefined>(
     source: `file:${string}`,
     options?: PollOptions & Merging<Body, Message<FileBody> | undefined, Next>,
@@ -251,7 +247,7 @@ export class Steps<in out Body, Within extends Scope> {
   /** Sends to one of the endpoints, or with `request` asks one. */
   loadBalance<In = unknown, Reply = Untyped, const Asks extends boolean = false>(
     targets: IfFits<Body, In, readonly (Endpoint<In, unknown, Reply> | string)[]>,
-    options: LoadBalanceOptions & { readonly by?: From<Body>; readonly request?: Asks } = {},
+    options: LoadBalanceOptions & Keyed<Body> & { readonly request?: Asks } = {},
   ): Steps<Asks extends true ? Reply : Body, Within> {
     if (!Array.isArray(targets)) throw new ConfigError('loadBalance takes a list of endpoints');
     const endpoints = targets.map((target: Endpoint | string) => toEndpoint(target));
@@ -313,9 +309,9 @@ export class Steps<in out Body, Within extends Scope> {
   }
 
   /** Collects messages by key, across all replicas. The later steps run once per finished group. */
-  aggregate<const Keep extends 'bodies' | 'messages' = 'bodies', const Stream extends boolean = false>(
-    options: AggregateOptions<Body> & { readonly keep?: Keep; readonly stream?: Stream },
-  ): Steps<Aggregated<Body, Keep, Stream>, Within> {
+  aggregate<const As extends 'bodies' | 'messages' = 'bodies', const Stream extends boolean = false>(
+    options: AggregateOptions<Body> & { readonly as?: As; readonly stream?: Stream },
+  ): Steps<Aggregated<Body, As, Stream>, Within> {
     return this.add({ kind: 'aggregate', options: { ...options } });
   }
 
@@ -329,31 +325,30 @@ export class Steps<in out Body, Within extends Scope> {
 
   /** Runs the later steps for each key's messages in the order of their positions, one at a time in the whole fleet. */
   resequence(
-    options: ResequenceOptions & { readonly position: From<Body>; readonly by?: From<Body> },
+    options: ResequenceOptions & Keyed<Body> & { readonly position: From<Body> },
   ): Steps<Body, Within> {
     return this.add({ kind: 'resequence', options: { ...options } });
   }
 
   /** Holds messages back to a rate or a concurrency, for each key, in the whole fleet. */
-  throttle(options: ThrottleOptions & { readonly by?: From<Body> }): Steps<Body, Within> {
+  throttle(options: ThrottleOptions & Keyed<Body>): Steps<Body, Within> {
     return this.add({ kind: 'throttle', options: { ...options } });
   }
 
-  /**
-   * Ends the route for a key that is done, in the whole fleet. The key is the message's id by default, and is done once
-   * its unit of work has succeeded. With a block, only that is skipped, and the key is done when the block is.
-   */
-  idempotent(
-    options: IdempotentOptions & { readonly key?: From<Body> } = {},
-    block?: Effect<Body>,
-  ): Steps<Body, Within> {
-    if (typeof options !== 'object') throw new ConfigError('idempotent takes options first, as in { key }');
-    if (!block) return this.add({ kind: 'idempotent', options: { ...options } });
-    return this.add({
-      kind: 'idempotentBlock',
-      options: { ...options },
-      branches: [branchOf('idempotent', block)],
-    });
+  /** Ends the route for a key that is done, in the whole fleet. A key is done once its unit of work has succeeded. */
+  idempotent(options?: IdempotentOptions & Keyed<Body>): Steps<Body, Within>;
+  /** Skips the block for a key that is done, in the whole fleet. A key is done when the block is. */
+  idempotent(block: Effect<Body>, options?: IdempotentOptions & Keyed<Body>): Steps<Body, Within>;
+  idempotent(first: object = {}, options?: object): Steps<Body, Within> {
+    if (typeof first === 'function')
+      return this.add({
+        kind: 'idempotentBlock',
+        options: { ...options },
+        branches: [branchOf('idempotent', first)],
+      });
+    if (typeof first !== 'object' || options !== undefined)
+      throw new ConfigError('idempotent takes options, as in { by }, or a block and then options');
+    return this.add({ kind: 'idempotent', options: { ...first } });
   }
 
   /** Puts the body in Redis, and makes a small ticket the body. */
@@ -493,10 +488,17 @@ export class Branches<Out, Rest> {
   /** Never present: it only carries the types. */
   declare readonly types?: { out: Out; rest: Rest };
 
-  constructor(readonly branches: readonly Branch<Draft>[]) {}
+  /** @internal */
+  readonly branches: readonly Branch<Draft>[];
+
+  /** @internal */
+  constructor(branches: readonly Branch<Draft>[]) {
+    this.branches = branches;
+  }
 }
 
 export class Choice<Body, Out> extends Branches<Out, Body> {
+  /** Adds a branch for the messages that pass the test, and have taken no earlier branch. */
   when<Narrow extends Body, Next>(
     test: (message: Message<Body>) => message is Message<Narrow>,
     block: Piece<Narrow, Next>,
@@ -506,6 +508,7 @@ export class Choice<Body, Out> extends Branches<Out, Body> {
     return new Choice([...this.branches, { test: computed('when', test), ...branchOf('choice', block) }]);
   }
 
+  /** Adds the branch for all other messages. Without it, they go on unchanged. */
   otherwise<Next>(block: Piece<Body, Next>): Branches<Out | Next, never> {
     return new Branches([...this.branches, branchOf('choice', block)]);
   }

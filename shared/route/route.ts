@@ -45,12 +45,16 @@ export function route(name: string): RouteStart {
   };
 }
 
-export type FleetHandler = Handler<Draft>;
+export interface FleetHandler {
+  readonly kind: 'onError';
+  /** @internal */
+  readonly handler: Handler<Draft>;
+}
 
 /** As a route's `onError`, for a fleet's `onError` list. It is for the errors that a route has no handler of its own for. */
 export function onError<const Errors extends ErrorChoice>(
   errors: Errors,
   ...handling: Handling<ErrorOf<Errors>>
 ): FleetHandler {
-  return errorHandler(errors, handling);
+  return { kind: 'onError', handler: errorHandler(errors, handling) };
 }

@@ -9,6 +9,7 @@ import type { RequestOptions } from '../endpoints/queue/options.ts';
 import type { CacheOptions } from '../patterns/enrich/cache.ts';
 import type { Ticket } from '../patterns/claim-check.ts';
 import type { Streamed } from '../patterns/groups/records.ts';
+import type { LoopLimit } from '../patterns/loop.ts';
 
 /** A body with no known fields fits anything: the schema that reads it will check it. */
 type Fits<Body, Wanted> = [Body] extends [Wanted] ? true : string extends keyof Body ? true : false;
@@ -28,6 +29,18 @@ export type Test<Body> = Callback<Body, boolean> | string;
 /** A callback, or an expression such as `'${body.id}'`. */
 export type From<Body, Value = unknown> = Callback<Body, Value> | Expression;
 
+export interface Keyed<Body> {
+  /** Gives the message's key: text, a number or a boolean. */
+  readonly by?: From<Body>;
+}
+
+export interface LoopOptions<Body> extends LoopLimit {
+  /** How many rounds to run. */
+  readonly times?: number | Placeholder | From<Body, number>;
+  /** Is asked before each round. The loop ends when it fails. */
+  readonly while?: Test<Body>;
+}
+
 export interface Merging<Body, Found, Next> {
   /** Makes the next body. */
   readonly merge?: (message: Message<Body>, found: Found, context: Context) => Next | PromiseLike<Next>;
@@ -42,9 +55,7 @@ export type EnrichOptions<Body, In, Reply, Next> = Merging<Body, Reply, Next> &
     ? { readonly request?: Callback<Body, In> }
     : { readonly request: Callback<Body, In> });
 
-export type Aggregated<Body, Keep, Stream> = [Keep extends 'messages' ? Message<Body> : Body] extends [
-  infer Item,
-]
+export type Aggregated<Body, As, Stream> = [As extends 'messages' ? Message<Body> : Body] extends [infer Item]
   ? Stream extends true
     ? Streamed<Item>
     : Item[]
@@ -89,5 +100,6 @@ export interface OnErrorOptions<Instance> extends CatchOptions<Instance> {
 }
 
 export interface OnCompletionOptions {
+  /** The default is both. */
   readonly on?: 'success' | 'failure' | 'both';
 }

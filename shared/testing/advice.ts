@@ -15,7 +15,8 @@ export interface Selector {
   readonly id?: string;
   /** Of a step that sends to, requests or polls a fixed endpoint. */
   readonly uri?: UriPattern;
-  readonly type?: StepKind;
+  /** The name of the method that added the step. */
+  readonly type?: Exclude<StepKind, `${string}Block`>;
   /** Among those that fit, in reading order: from 0, or from -1 for the last; or a first and a last. */
   readonly index?: number | readonly [first: number, last: number];
   /** 1 is the route's own steps, 2 also those in their blocks, and so on. */
@@ -32,6 +33,7 @@ type Change = (route: RouteDefinition, tools: Tools) => RouteDefinition;
 
 /** Changes to one route, made in order on a copy of its tree. The steps that stay keep their ids. */
 export class Advice {
+  /** @internal */
   constructor(private readonly changes: readonly Change[] = []) {}
 
   /** A queue or topic that is named by a URI keeps the old input's contract. */
@@ -44,27 +46,32 @@ export class Advice {
     });
   }
 
+  /** Adds steps before the route's first. */
   addFirst<Body = Untyped>(piece: Effect<Body>): Advice {
     return this.with((route, tools) => ({ ...route, steps: [...tools.stepsOf(piece), ...route.steps] }));
   }
 
+  /** Adds steps after the route's last. */
   addLast<Body = Untyped>(piece: Effect<Body>): Advice {
     return this.with((route, tools) => ({ ...route, steps: [...route.steps, ...tools.stepsOf(piece)] }));
   }
 
-  /** Text in place of a selector is an id. */
+  /** Puts steps in the place of each step that fits. Text in place of a selector is an id. */
   replace<Body = Untyped>(which: Selector | string, piece: Effect<Body>): Advice {
     return this.weave(which, (_, tools) => tools.stepsOf(piece));
   }
 
+  /** Takes out each step that fits. */
   remove(which: Selector | string): Advice {
     return this.weave(which, () => []);
   }
 
+  /** Adds steps before each step that fits. */
   before<Body = Untyped>(which: Selector | string, piece: Effect<Body>): Advice {
     return this.weave(which, (step, tools) => [...tools.stepsOf(piece), step]);
   }
 
+  /** Adds steps after each step that fits. */
   after<Body = Untyped>(which: Selector | string, piece: Effect<Body>): Advice {
     return this.weave(which, (step, tools) => [step, ...tools.stepsOf(piece)]);
   }
@@ -131,7 +138,7 @@ function select(route: RouteDefinition, selector: Selector, spelling: Spelling):
     .filter(
       (step) =>
         (id === undefined || wildcard(id).test(step.id)) &&
-        (type ?? step.kind) === step.kind &&
+        (type === undefined || type === step.kind.replace(/Block$/, '')) &&
         (!matches || reached(step).some((endpoint) => unlessMisconfigured(() => matches(endpoint)))),
     );
   const [first, last] = typeof index === 'number' ? [index, index] : index;

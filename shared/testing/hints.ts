@@ -28,7 +28,7 @@ export function hintsOf({ retrying, crew, openGroups, pace }: Rig): string[] {
     ...(waits.length > 0 ? [`${waits.join(' ')} Move the clock with t.clock.advance.`] : []),
     ...(pace.leftRunning
       ? [
-          `The clock moved on while ${pace.leftRunning} was running. If that is only slow, raise testFleet's patience.`,
+          `The clock moved on while ${pace.leftRunning} was running. If that is only slow, raise testFleet's hangAfter.`,
         ]
       : []),
   ];

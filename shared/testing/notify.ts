@@ -36,20 +36,24 @@ type Nature = (typeof NATURES)[number];
 
 /** Something that the fleet may have done. It counts from the start of the test. */
 export class Condition {
+  /** @internal */
   constructor(
     private readonly setup: NotifySetup,
     private readonly find: () => Finding,
     private readonly nature: Nature,
   ) {}
 
+  /** Holds when both do. */
   and(other: Condition): Condition {
     return this.joined(other, 'and', (first, second) => first && second);
   }
 
+  /** Holds when either does. */
   or(other: Condition): Condition {
     return this.joined(other, 'or', (first, second) => first || second);
   }
 
+  /** Holds if this has not happened by the end of the wait. */
   not(): Condition {
     const find = (): Finding => {
       const { holds, text } = this.find();
@@ -108,6 +112,7 @@ export interface CountOptions {
 
 /** Chooses which messages count, and then what must have become of them. A message counts once, whatever its retries. */
 export class Notify<Body = Untyped> {
+  /** @internal */
   constructor(
     private readonly setup: NotifySetup,
     private readonly narrowings: readonly Narrowing[] = [],
@@ -129,6 +134,7 @@ export class Notify<Body = Untyped> {
     return this.narrowed(`with ${describeTest(test)}`, () => (run) => this.passes(test, run));
   }
 
+  /** Those for which the route has sent to a matching endpoint. */
   wereSentTo(pattern: UriPattern): Notify<Body> {
     return this.narrowed(`sent to ${labelOf(pattern)}`, () => {
       this.setup.checkReach(`wereSentTo(${labelOf(pattern)})`, pattern);
@@ -142,6 +148,7 @@ export class Notify<Body = Untyped> {
     return new Notify(this.setup, this.narrowings, units === 'parts' ? 'part' : 'group');
   }
 
+  /** A route has begun on this many. */
   whenReceived(count: number, options?: CountOptions): Condition {
     return this.counting('received', count, () => true, options);
   }
@@ -161,6 +168,7 @@ export class Notify<Body = Untyped> {
     return this.counting('failed', count, hasFailed, options);
   }
 
+  /** A message that passes the test is done. */
   whenAnyDoneMatches(test: MessageTest<Body>): Condition {
     return this.filter(test).whenDone(1);
   }

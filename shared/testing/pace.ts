@@ -26,7 +26,7 @@ export class Pace {
 
   constructor(
     private readonly activity: Activity,
-    private readonly limits: { readonly patience: number; readonly timeout: number },
+    private readonly limits: { readonly hangAfter: number; readonly timeout: number },
   ) {}
 
   noteProgress(): void {
@@ -61,15 +61,15 @@ export class Pace {
 
   /** As `idle`, but a callback that hangs is left running, so that the clock can reach its timeout. */
   async beforeTimer(): Promise<void> {
-    const { patience, timeout } = this.limits;
+    const { hangAfter, timeout } = this.limits;
     const known = this.hungAt === this.progress;
-    if (await this.wait(known ? 0 : patience)) return;
+    if (await this.wait(known ? 0 : hangAfter)) return;
     // One that has a timer or a socket open is only slow.
     const began = performance.now();
     while (this.hungAt !== this.progress) {
       const seen = this.progress;
       const slow = await this.handles.haveGrown();
-      if (await this.wait(slow ? Math.max(1, patience) : 0)) return;
+      if (await this.wait(slow ? Math.max(1, hangAfter) : 0)) return;
       if (!slow && seen === this.progress) break;
       if (slow && performance.now() - began >= timeout) this.handles.acceptAll();
     }
@@ -84,7 +84,7 @@ export class Pace {
       await (turns++ < EAGER_TURNS ? nextTurn() : shortPause());
       if (enough && (await enough())) return true;
       if (seen !== this.progress)
-        [seen, since, turns, patience] = [this.progress, performance.now(), 0, patience || limits.patience];
+        [seen, since, turns, patience] = [this.progress, performance.now(), 0, patience || limits.hangAfter];
       const waited = performance.now() - since;
       const underWay = activity.underWay();
       if (underWay) {

@@ -11,7 +11,7 @@ import { testFleet } from './test-fleet.ts';
 
 export interface ProcessorInput<Body> extends Pick<
   TestFleetOptions,
-  'settings' | 'now' | 'patience' | 'timeout'
+  'settings' | 'now' | 'hangAfter' | 'timeout'
 > {
   readonly body: Body;
   readonly id?: string;
@@ -40,7 +40,7 @@ export async function testSteps<In, Out>(
     logs,
     settings,
     now,
-    patience,
+    hangAfter,
     timeout,
   } = input;
   let result: Message<Out> | undefined;
@@ -57,7 +57,7 @@ export async function testSteps<In, Out>(
   const t = testFleet(fleet({ name: 'test', routes: [whole], settings: declared }), {
     settings,
     now,
-    patience,
+    hangAfter,
     timeout,
     broker: 'memory',
     env: {},

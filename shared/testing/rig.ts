@@ -25,6 +25,7 @@ import { CrashingCrew, type Simulation } from './simulation/crashing-crew.ts';
 import { labelOf, Spelling, type UriPattern } from './uri-match.ts';
 import { VirtualClock } from './virtual-clock.ts';
 
+/** How a fleet runs in a test. An unknown option is an error. */
 export interface TestFleetOptions {
   /** The only settings that the fleet sees, beside declared defaults: neither the environment nor files are read. */
   readonly settings?: Readonly<Record<string, string | number | boolean>>;
@@ -45,10 +46,10 @@ export interface TestFleetOptions {
   /** In real time: how long a wait for the fleet may see no progress. The default is 4s, or 30s on a real broker. */
   readonly timeout?: Duration;
   /** In real time: how long the clock waits for a callback that has no timer or socket open. The default is 250ms. */
-  readonly patience?: Duration;
+  readonly hangAfter?: Duration;
 }
 
-const OPTIONS = 'settings defaultEndpoint broker env now coverage allowRetries trace timeout patience'.split(
+const OPTIONS = 'settings defaultEndpoint broker env now coverage allowRetries trace timeout hangAfter'.split(
   ' ',
 );
 const DISK = /^(FSReq|CloseReq)/;
@@ -78,7 +79,7 @@ export class Rig {
     readonly simulation?: Simulation,
   ) {
     checkOptionNames(options, OPTIONS, 'testFleet');
-    const { env = process.env, broker = env.DROVER_TEST_BROKER || 'memory', now, patience = 250 } = options;
+    const { env = process.env, broker = env.DROVER_TEST_BROKER || 'memory', now, hangAfter = 250 } = options;
     const start = now === undefined ? undefined : new Date(now).getTime();
     if (Number.isNaN(start))
       throw new ConfigError("The option now must be a date, such as '2030-01-01T09:00Z'");
@@ -98,7 +99,7 @@ export class Rig {
           ),
         release: () => this.built?.crew.release() ?? false,
       },
-      { timeout, patience: requireDuration(patience) },
+      { timeout, hangAfter: requireDuration(hangAfter) },
     );
     this.interceptor = new Interceptor({
       clock,

@@ -45,6 +45,7 @@ export class TestFleet {
   private started = false;
   private stopped = false;
 
+  /** @internal */
   constructor(
     fleet: Fleet,
     private readonly options: TestFleetOptions,
@@ -119,6 +120,7 @@ export class TestFleet {
     });
   }
 
+  /** Resolves when the routes are taking work. Give advice, settings and resources first. */
   async start(): Promise<void> {
     if (this.started)
       throw new ConfigError('The fleet has been started before. Make a new one for each test');
@@ -130,10 +132,12 @@ export class TestFleet {
     this.rig.pace.noteStart();
   }
 
+  /** Resolves when the route is taking work, also one that does not start by itself. */
   async startRoute(name: string): Promise<void> {
     await this.rig.crew.startRoute(name);
   }
 
+  /** Resolves when the route has finished the work that it had taken. It can be started again. */
   async stopRoute(name: string): Promise<void> {
     await this.rig.crew.stopRoute(name);
   }

@@ -13,16 +13,18 @@ export class VirtualClock implements Clock {
   private readonly timers = new Set<Timer>();
   private lastMove: Promise<unknown> = Promise.resolve();
 
-  /** `settle` holds the clock still while work that needs no time is on its way. */
+  /** @internal `settle` holds the clock still while work that needs no time is on its way. */
   constructor(
     private readonly settle: () => Promise<unknown> = nextTurn,
     private time = Date.UTC(2030, 0, 1),
   ) {}
 
+  /** Milliseconds since 1970. */
   now(): number {
     return this.time;
   }
 
+  /** Calls back when the clock has been moved by this much. The result cancels that. */
   after(milliseconds: number, callback: () => void): () => void {
     const timer = { at: this.time + milliseconds, callback };
     this.timers.add(timer);

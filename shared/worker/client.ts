@@ -46,6 +46,7 @@ export class Client {
   private readonly calls = new TaskGroup();
   private closed = false;
 
+  /** @internal */
   constructor(private readonly environment: Environment) {
     const { stage, log, settings, clock } = (this.services = servicesOf(environment, 'client'));
     const use = (): never => {
@@ -78,7 +79,7 @@ export class Client {
     return answer.body as Reply;
   }
 
-  /** Takes no more calls, and waits for those that are under way. */
+  /** @internal Takes no more calls, and waits for those that are under way. */
   protected async finishCalls(): Promise<void> {
     this.closed = true;
     // Each failure has gone to its own caller.

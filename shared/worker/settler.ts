@@ -1,6 +1,7 @@
 import { performance } from 'node:perf_hooks';
 import { NO_BATCHES } from '../core/batch-stack.ts';
 import { Bell } from '../core/clock.ts';
+import { adviceFor } from '../core/error-codes.ts';
 import {
   codeOf,
   DroverError,
@@ -145,7 +146,7 @@ export class Settler {
 
   private async bury(unit: Unit, error: unknown): Promise<Outcome> {
     const { work, step, context } = unit;
-    const fields = { ...logFields(unit, error), keptIn: work.keptIn };
+    const fields = { ...logFields(unit, error), keptIn: work.keptIn, advice: adviceFor(codeOf(error)) };
     const reason = this.reasonOf(error);
     const failure = {
       stage: this.setup.stage,
@@ -232,5 +233,5 @@ export class Settler {
 /** Only a fault in the user's code gets a stack. Drover's own errors say enough without one. */
 export function logFields({ step, work }: Unit, error: unknown): object {
   const stack = error instanceof DroverError ? undefined : framesOf(error).join('\n') || undefined;
-  return { step, attempt: work.attempt, file: work.headers[HEADER.fileName], stack };
+  return { step, code: codeOf(error), attempt: work.attempt, file: work.headers[HEADER.fileName], stack };
 }

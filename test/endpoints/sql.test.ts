@@ -302,7 +302,7 @@ describe('a transaction', () => {
         .from('queue:in')
         .transaction((b) =>
           b
-            .idempotent({}, (once) => once.to(sql('insert into t values (1)', { url })))
+            .idempotent((once) => once.to(sql('insert into t values (1)', { url })))
             .tap(failing(new Error('Inside'), 1)),
         )
         .tap(failing(new Error('After'), 1))

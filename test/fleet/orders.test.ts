@@ -161,7 +161,7 @@ it(
         const archive = await entriesOf(join(out, 'orders.zip'));
         expect(archive).toEqual((calm ??= archive));
       },
-      { seeds: SEEDS, patience: '4s' },
+      { seeds: SEEDS, hangAfter: '4s' },
     );
     expect([runs, Object.values(faults).every((count) => count > 0.6 * SEEDS)]).toEqual([SEEDS, true]);
   },

@@ -15,7 +15,7 @@ describe('a bridge', () => {
       route('one').from('queue:in').to('activemq:topic:hop'),
       route('two')
         .from('activemq:topic:hop')
-        .to(queue('hop', undefined, { broker: 'bullmq' })),
+        .to(queue('hop', { broker: 'bullmq' })),
       route('three').from('bullmq:hop').request('activemq:queue:echo').to('rabbitmq:out'),
       route('echo').from('activemq:echo'),
     ]);

@@ -51,7 +51,7 @@ export async function started(
   const t = testFleet(fleet({ name: 'test', routes, ...more }), {
     settings,
     broker: 'memory',
-    patience: 20,
+    hangAfter: 20,
     allowRetries: true,
   });
   // These tests look at their dead letters themselves.

@@ -60,7 +60,7 @@ describe('aggregate', () => {
     const t = await started([
       input
         .map(({ body }) => BigInt(body))
-        .aggregate({ size: 1200, keep: 'messages', stream: true })
+        .aggregate({ size: 1200, as: 'messages', stream: true })
         .tap(async ({ body }) => (passes = [body.length, await collect(body), await collect(body)])),
     ]);
     for (const number of range(1200))

@@ -54,7 +54,7 @@ describe('startFleet', () => {
       route('broken').from('queue:{{absent}}').autoStartup('{{on:false}}'),
     ]);
     await app.send('queue:in', 1);
-    expect(app.routes).toEqual(['greet']);
+    expect(app.stages).toEqual(['greet']);
     await Promise.all([app.startRoute('manual'), app.startRoute('manual')]);
     await until(() => seen.length === 1);
 
@@ -67,7 +67,7 @@ describe('startFleet', () => {
     await app.send('queue:in', 2);
     await expect(app.startRoute('broken')).rejects.toThrow("The setting 'absent' has no value");
     await expect(app.startRoute('manul')).rejects.toThrow("Did you mean 'manual'?");
-    expect([app.routes, app.ready, seen]).toEqual([['greet'], true, [1]]);
+    expect([app.stages, app.ready, seen]).toEqual([['greet'], true, [1]]);
     await app.startRoute('manual');
     expect(await until(() => seen.length === 2 && seen)).toEqual([1, 2]);
   });

@@ -15,7 +15,7 @@ async function caching(
       .map(({ body }) => reply(body, ++asked)),
     route('caller')
       .from<string>('queue:in', { concurrency: 1 })
-      .enrich('direct:lookup', { cache: { by: '${body}', for: '10s', ...cache } })
+      .enrich('direct:lookup', { cache: { by: '${body}', keep: '10s', ...cache } })
       .to('queue:out'),
   ]);
 }
@@ -47,7 +47,7 @@ describe("enrich's cache", () => {
       route('caller')
         .from<string>('queue:in', { concurrency: 1 })
         .enrich<unknown, string[]>('direct:lookup', {
-          cache: { by: () => 'all', for: '10s' },
+          cache: { by: () => 'all', keep: '10s' },
           merge: ({ body }, reply) => (reply.push(body), reply),
         })
         .to('queue:out'),
@@ -72,7 +72,7 @@ describe("enrich's cache", () => {
   });
 
   it('is off at 0', async () => {
-    const t = await caching({ for: 0 });
+    const t = await caching({ keep: 0 });
     await t.feed('queue:in', 'a', 'a');
     expect(await t.bodies('queue:out')).toEqual(['a1', 'a2']);
   });
@@ -91,7 +91,7 @@ describe("enrich's cache", () => {
       route('lookup').from('direct:lookup').pollEnrich('queue:spare'),
       route('caller')
         .from('queue:in')
-        .enrich('direct:lookup', { cache: { by: '${body}', for: '10s' } }),
+        .enrich('direct:lookup', { cache: { by: '${body}', keep: '10s' } }),
     ]);
     await t.feed('queue:spare', 'kept');
     await t.feed('queue:in', 'a');
@@ -102,7 +102,7 @@ describe("enrich's cache", () => {
   it.each([
     [{ by: undefined }, 'cache needs a key and a time'],
     [{ by: 'id' }, 'must be a function, or an expression'],
-    [{ for: undefined }, "option 'for' "],
+    [{ keep: undefined }, "option 'keep' "],
     [{ sise: 1 }, "Did you mean 'size'?"],
   ])('refuses to start with %o', async (cache, problem) => {
     await expect(caching(cache)).rejects.toThrow(problem);

@@ -316,7 +316,7 @@ describe('in a route', () => {
     const t = await started([
       route('r')
         .from('queue:in')
-        .idempotent({ key: '${body.a}-${body.b}' })
+        .idempotent({ by: '${body.a}-${body.b}' })
         .to('queue:out?key=${body.a}', { delay: '${body.b}s' }),
     ]);
     await t.feed('queue:in', { a: 1, b: 2 }, { a: 1 });

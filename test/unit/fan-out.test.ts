@@ -315,7 +315,7 @@ describe('a part of a batch', () => {
 
   it.each<[string, any[]]>([
     ['would arrive twice', [split.multicast(['queue:parts', 'queue:parts'])]],
-    ['would arrive twice', [split.loop({ times: 2 }, (b) => b.to('queue:parts'))]],
+    ['would arrive twice', [split.loop((b) => b.to('queue:parts'), { times: 2 })]],
     ['works on a copy', [split.wireTap('queue:parts')]],
     [
       'works on a copy',

@@ -206,9 +206,9 @@ describe('reading a folder', () => {
 });
 
 describe('writing to a folder', () => {
-  async function setUp(options = {}) {
+  async function setUp({ format, ...options }: any = {}) {
     const out = tempFolder();
-    const target = file(out, { name: ({ headers }) => headers.name as string, ...options });
+    const target = file(out, format, { name: ({ headers }) => headers.name as string, ...options });
     const t = await started([
       route('write')
         .from('queue:in')

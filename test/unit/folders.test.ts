@@ -144,7 +144,7 @@ describe('leaving files', () => {
     const t = await started([
       route('r')
         .from('direct:r')
-        .pollEnrich({ ...file(folder, { format: json() }), options: { after: 'leave', settle: 0 } }),
+        .pollEnrich({ ...file(folder, json()), options: { after: 'leave', settle: 0 } }),
     ]);
     expect([await t.request('direct:r', {}), await t.request('direct:r', {})]).toEqual([1, 1]);
     writeFileSync(join(folder, 'rates.json'), '{');
@@ -197,9 +197,9 @@ describe('writing beside a file that exists', () => {
 
   it('goes on from its last line, with one header and one byte-order mark', async () => {
     const [folder, t] = [folderWith({ 'a.csv': '\ufeffn,v\r\n0,7', 'a.txt': 'old' }), await started([])];
-    const rows = file(folder, { name: 'a.csv', ifExists: 'append', format: csv({ bom: true }) });
+    const rows = file(folder, csv({ bom: true }), { name: 'a.csv', ifExists: 'append' });
     for (const n of [1, 2]) await t.send(rows, [{ n, v: 'x' }]);
-    await t.send(file(folder, { name: 'a.txt', ifExists: 'append', format: lines() }), 'old');
+    await t.send(file(folder, lines(), { name: 'a.txt', ifExists: 'append' }), 'old');
     expect(['a.csv', 'a.txt'].map((name) => readFileSync(join(folder, name), 'utf8'))).toEqual([
       '\ufeffn,v\r\n0,7\n1,x\n2,x\n',
       'old\nold\n',

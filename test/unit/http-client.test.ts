@@ -313,7 +313,7 @@ describe('server-sent events', () => {
     );
     const rig = await createRig(memoryServers(systemClock));
     const follow = route('follow')
-      .from(sse(url, { format: json(), events: 'message,price', reconnect: 5, lease: 400 }))
+      .from(sse(url, json(), { events: 'message,price', reconnect: 5, lease: 400 }))
       .to('queue:out');
     const [out, dead] = [await rig.listen('out'), await rig.listen('follow.dead')];
     const first = await rig.start([follow]);

@@ -75,12 +75,12 @@ it.each<[string, any[]]>([
 });
 
 describe("an idempotent consumer's key", () => {
-  const key = { key: '${body}' } as const;
+  const key = { by: '${body}' } as const;
 
   it('is free again when a block around it times out', async () => {
     const stalls = hangsOnce();
     const t = await after([
-      r.circuitBreaker((b) => b.idempotent(key, (c) => c.tap(stalls).to('queue:charged')), {
+      r.circuitBreaker((b) => b.idempotent((c) => c.tap(stalls).to('queue:charged'), key), {
         timeout: '1s',
         fallback: (b) => b,
       }),
@@ -133,7 +133,7 @@ describe("an idempotent consumer's key", () => {
 
   it('is waited for while a branch beside it may yet fail', async () => {
     const guarded = (b: any) =>
-      b.idempotent(key, (c: any) => c.delay(10).tap(failing(undefined, 1)).to('queue:out'));
+      b.idempotent((c: any) => c.delay(10).tap(failing(undefined, 1)).to('queue:out'), key);
     const t = await after(
       [
         r.split(
@@ -200,7 +200,7 @@ describe("an idempotent consumer's key", () => {
     marks.claim = (...args) =>
       claim(...args).then((state) => until(() => rig.count('completed') === 1).then(() => state));
     marks.release = (...args) => release(...args).finally(() => (released = true));
-    await rig.start([r.try((b) => b.timeout(1, (i) => i.idempotent({ name: 'slow' }, (c) => c)), orElse)]);
+    await rig.start([r.try((b) => b.timeout(1, (i) => i.idempotent((c) => c, { name: 'slow' })), orElse)]);
     await rig.send('in', 1);
     expect(await until(() => released)).toBe(true);
   });

@@ -336,7 +336,7 @@ describe('a publication', () => {
 describe('browsing from code', () => {
   it('gives the messages that pass, and says how many there were', async () => {
     const running = await startFleet(
-      fleet({ name: 'test', routes: [route('work').from('queue:in').to('browse:last?keep=2')] }),
+      fleet({ name: 'test', routes: [route('work').from('queue:in').to('browse:last?size=2')] }),
       { broker: 'memory', log: recordingLog().log },
     );
     onTestFinished(() => running.stop());
@@ -361,7 +361,7 @@ describe('browsing from code', () => {
     const seen: string[] = [];
     const t = await started([
       route('copy')
-        .from(browse(queue('orders', json(z.number())), { every: '1h' }))
+        .from(browse(queue('orders', json(z.number())), { poll: '1h' }))
         .tap(({ id }) => seen.push(id)),
     ]);
     for (const [id, body] of Object.entries({ a: 1, b: 'two', c: 3 }))
@@ -375,7 +375,7 @@ describe('browsing from code', () => {
   it.each([
     ['browse:orders', "must name a queue, as in 'browse:queue:orders'"],
     ['browse:topic:news', 'must name a queue'],
-    ['browse:queue:orders?every=1s', "option 'every' must be a duration of 60000ms or more"],
+    ['browse:queue:orders?poll=1s', "option 'poll' must be a duration of 60000ms or more"],
   ])('a route from %s is refused', async (uri, reason) => {
     await expect(started([route('copy').from(uri)])).rejects.toThrow(reason);
   });

@@ -233,8 +233,9 @@ describe('pollEnrich', () => {
 describe('loop', () => {
   it('passes each result on, and gives each round its own ids', async () => {
     const t = await started([
-      numbers.loop({ times: '${body}' }, (b) =>
-        b.map(({ body, properties }) => body * 10 + Number(properties.loopIndex)).to('queue:rounds'),
+      numbers.loop(
+        (b) => b.map(({ body, properties }) => body * 10 + Number(properties.loopIndex)).to('queue:rounds'),
+        { times: '${body}' },
       ),
     ]);
     expect([await t.request('queue:in', 3), await t.request('queue:in', 0)]).toEqual([3012, 0]);
@@ -243,14 +244,14 @@ describe('loop', () => {
 
   it('goes on while a test holds, and rejects what would go on too long', async () => {
     const t = await started([
-      numbers.loop({ while: '${body} < 10', most: 5 }, (b) => b.map(({ body }) => body * 2)),
+      numbers.loop((b) => b.map(({ body }) => body * 2), { while: '${body} < 10', maxRounds: 5 }),
     ]);
     expect(await t.request('queue:in', 1)).toBe(16);
     await expect(t.request('queue:in', 0)).rejects.toThrow('more than 5 rounds');
   });
 
   it('rejects a count that is none', async () => {
-    const t = await started([objects.loop({ times: '${body.n}' }, (b) => b)]);
+    const t = await started([objects.loop((b) => b, { times: '${body.n}' })]);
     await expect(t.request('queue:in', { n: 1.5 })).rejects.toThrow('must be a whole number');
   });
 });
@@ -376,13 +377,13 @@ it.each<[string, () => any]>([
   ['Only toD and requestD take one', () => objects.to('queue:${id}')],
   ["'sticky' and the option 'by' go together", () => objects.loadBalance(['queue:a'], { policy: 'sticky' })],
   ['one number each', () => objects.loadBalance(['queue:a'], { weights: [1, 2] })],
-  ['loop needs times or while', () => objects.loop({}, (b) => b)],
+  ['loop needs times or while', () => objects.loop((b) => b, {})],
   ['must be a function, or an expression', () => objects.throttle({ rate: 1, by: 'user' as any })],
   ['the broker cannot hold a delay of over 5s', () => objects.wireTap((b) => b.delay('1h'))],
   ["'log:x' cannot be polled", () => objects.pollEnrich('log:x')],
   ["'timer:x' cannot be sent to", () => objects.to('timer:x')],
   ["has 'split1' inside 'timeout1'", () => objects.timeout(1, (b) => b.split(() => [1]))],
-  ["has 'idempotent1' inside 'loop1'", () => objects.loop({ times: 1 }, (b) => b.idempotent())],
+  ["has 'idempotent1' inside 'loop1'", () => objects.loop((b) => b.idempotent(), { times: 1 })],
   [
     "has 'aggregate1' inside 'multicast1'",
     () => objects.multicast([(b) => b.aggregate({ size: 1 })], { merge: () => 1 }),

@@ -66,7 +66,7 @@ describe('URIs', () => {
     ['file:{{odd}}?move={{odd}}', ['file', 'a?x=1&y=%41{{b}}', { move: 'a?x=1&y=%41{{b}}' }]],
     ['file:{{none:what?}}?include={{none:a&b=c}}', ['file', 'what?', { include: 'a&b=c' }]],
     ['{{whole}}', ['queue', 'q', { type: 'classic' }]],
-    [queue('//50%25?', undefined, { type: 'classic' }), ['queue', '//50%25?', { type: 'classic' }]],
+    [queue('//50%25?', { type: 'classic' }), ['queue', '//50%25?', { type: 'classic' }]],
     [file('/tmp/{{none:x}}'), ['file', '/tmp/x', {}]],
   ])('read %j, and keep a setting as text', (uri, expected) => {
     expect(parts(uri)).toEqual(expected);

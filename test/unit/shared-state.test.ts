@@ -79,7 +79,7 @@ describe('throttle', () => {
 });
 
 describe('idempotent', () => {
-  const byOrder = objects.idempotent({ key: '${body.order}', remember: '1m' });
+  const byOrder = objects.idempotent({ by: '${body.order}', remember: '1m' });
 
   it('passes a key once, until it is forgotten, and rejects a message with none', async () => {
     const t = await started([byOrder.map(({ body }) => body.n).to('queue:out')]);
@@ -88,7 +88,7 @@ describe('idempotent', () => {
     await t.feed('queue:in', { order: 1, n: 4 });
     expect([await t.bodies('queue:out'), await t.errors('queue:in')]).toEqual([
       [1, 3, 4],
-      [expect.stringContaining("'key' gave undefined")],
+      [expect.stringContaining("'by' gave undefined")],
     ]);
   });
 
@@ -122,7 +122,7 @@ describe('idempotent', () => {
   it('can mark duplicates in place of skipping them', async () => {
     const t = await started([
       numbers
-        .idempotent({ key: '${body}', skipDuplicate: false })
+        .idempotent({ by: '${body}', skipDuplicate: false })
         .map(({ properties }) => properties.duplicate),
     ]);
     expect([await t.request('queue:in', 1), await t.request('queue:in', 1)]).toEqual([false, true]);
@@ -132,7 +132,7 @@ describe('idempotent', () => {
     const charge = failing(undefined, 1);
     const t = await started([
       numbers
-        .idempotent({}, (b) => b.wireTap((tap) => tap.tap(charge)))
+        .idempotent((b) => b.wireTap((tap) => tap.tap(charge)))
         .tap(failing(undefined, 2))
         .to('queue:out'),
     ]);

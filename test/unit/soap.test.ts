@@ -61,7 +61,7 @@ describe('SOAP', () => {
   });
 
   it("does not pass another service's fault on to its own caller", async () => {
-    const { url } = await serving(failing(new SoapFault('Login failed at db7', { code: 'Server' })));
+    const { url } = await serving(failing(new SoapFault('Login failed at db7', { faultCode: 'Server' })));
     const t = await started([
       route('front')
         .from(soapServer('http://:0/', { wsdl }))
@@ -96,7 +96,7 @@ describe('SOAP', () => {
 
   it.each<[unknown, object]>([
     [
-      new SoapFault('No <stock>', { code: 'Server.Busy', detail: { left: 0 } }),
+      new SoapFault('No <stock>', { faultCode: 'Server.Busy', detail: { left: 0 } }),
       { message: 'No <stock>', faultCode: 'Server.Busy', detail: { left: '0' }, retryable: true },
     ],
     [new Reject('Not yours'), { message: 'Not yours', faultCode: 'Client', retryable: false }],

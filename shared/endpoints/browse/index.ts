@@ -1,7 +1,6 @@
 import { z } from 'zod';
 import { isTopic } from '../../brokers/broker.ts';
 import { requireCapability } from '../../brokers/capabilities.ts';
-import type { Duration } from '../../core/duration.ts';
 import { type Answer, type Endpoint, type Output, toEndpoint } from '../../core/endpoint.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { openCodecs } from '../../core/format.ts';
@@ -16,23 +15,24 @@ import { timerScheme } from '../timer/index.ts';
 import { locate, type Location } from '../uri.ts';
 import { BrowseSource, readKept } from './source.ts';
 
-const sourceOptions = inletOptions(100).extend({
-  /** Goes through the queue again this often. By default, once. Each look counts toward a RabbitMQ delivery limit. */
-  every: durationOption(60_000).optional(),
+export const sourceOptions = inletOptions(100).extend({
+  /**
+   * Goes through the queue again this often, `1m` or more. By default, once. Each look counts toward a RabbitMQ
+   * delivery limit.
+   */
+  poll: durationOption(60_000).optional(),
   /** How many messages one pass takes from the head of the queue. The default is all. */
   limit: numberOption(1).optional(),
   /** Looks even if that could destroy messages. */
   force: booleanOption().default(false),
 });
 
-const targetOptions = z.object({
+export const targetOptions = z.object({
   /** How many of the latest messages are kept. */
-  keep: numberOption(1, 10_000).default(100),
+  size: numberOption(1, 10_000).default(100),
 });
 
-export type BrowseSourceOptions = Omit<z.input<typeof sourceOptions>, 'every'> & {
-  readonly every?: Duration;
-};
+export type BrowseSourceOptions = z.input<typeof sourceOptions>;
 
 const FORGOTTEN_AFTER = 7 * 86_400_000;
 
@@ -53,7 +53,7 @@ export const browseScheme: Scheme = {
     if (!queue || isTopic(queue))
       throw new ConfigError(`${label} must name a queue, as in 'browse:queue:orders'`);
     const given = Object.entries(location.options()).filter(([option]) => option !== 'type');
-    const { every, ...options } = parseOptions(sourceOptions, Object.fromEntries(given), label);
+    const { poll, ...options } = parseOptions(sourceOptions, Object.fromEntries(given), label);
     const broker = await services.broker(name);
     requireCapability(broker, 'browse', label);
     const { codec } = await openCodecs(endpoint, services.settings);
@@ -61,7 +61,7 @@ export const browseScheme: Scheme = {
     const decode = (kept: unknown): unknown => readKept(kept, codec);
     const timer = toEndpoint('timer:browse', {
       delay: 0,
-      ...(every ? { period: every } : { repeatCount: 1 }),
+      ...(poll ? { period: poll } : { repeatCount: 1 }),
     });
     const passes = await timerScheme.source(locate(timer, services.settings), services, timer);
     const inlet = await Inlet.open({ ...options, decode }, services);
@@ -69,11 +69,11 @@ export const browseScheme: Scheme = {
   },
 
   async target(location, services, { format }) {
-    const { keep } = parseOptions(targetOptions, location.options(), location.label);
+    const { size } = parseOptions(targetOptions, location.options(), location.label);
     const recent = (await services.store()).recent(checkName('browse: endpoint', location.address()));
     const { codec } = await openCodecs({ format }, services.settings);
     const send = async (output: Output): Promise<Answer> => {
-      await recent.add(toRaw(await toWire(output, codec)), keep, FORGOTTEN_AFTER);
+      await recent.add(toRaw(await toWire(output, codec)), size, FORGOTTEN_AFTER);
       const { body, headers } = output.message;
       return { body, headers };
     };

@@ -5,6 +5,7 @@ import { NamedContent } from '../../formats/named-content.ts';
 
 /** A file in a folder. Its name is its path from there, with forward slashes. */
 export class FileBody extends NamedContent implements Seekable {
+  /** @internal */
   constructor(
     name: string,
     /** Where it is while the route runs. */

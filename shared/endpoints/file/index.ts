@@ -1,8 +1,8 @@
 import { join, relative, resolve } from 'node:path';
 import { systemClock } from '../../core/clock.ts';
-import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
+import { type Endpoint, formatAndOptions, type HandleArguments, toEndpoint } from '../../core/endpoint.ts';
 import { ConfigError, messageOf } from '../../core/errors.ts';
-import { type Format, openCodec } from '../../core/format.ts';
+import { openCodec } from '../../core/format.ts';
 import { parseOptions } from '../../core/options.ts';
 import type { Settings } from '../../core/settings.ts';
 import type { EndpointServices, Scheme } from '../scheme.ts';
@@ -88,8 +88,9 @@ export const fileScheme: Scheme = {
 /** A folder, with the format of its files. A request to it writes a file, and is answered with where that went. */
 export function file<In = unknown, Out = FileBody>(
   folder: string,
-  { format, ...options }: FileTargetOptions<In> & { readonly format?: Format<In, Out> } = {},
+  ...rest: HandleArguments<In, Out, FileTargetOptions<NoInfer<In>> | Omit<FileSourceOptions, 'batch'>>
 ): Endpoint<In, Out, WrittenFile> {
+  const [format, options] = formatAndOptions(`file('${folder}')`, rest);
   const uri = `file:${escapeAddress(folder)}`;
   return toEndpoint({ uri, options: {}, format }, options) as Endpoint<In, Out, WrittenFile>;
 }

@@ -1,7 +1,7 @@
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { NO_BATCHES } from '../../core/batch-stack.ts';
-import { ConfigError, ignore, invalid, messageOf, Reject } from '../../core/errors.ts';
+import { ConfigError, DroverError, ignore, invalid, messageOf, Reject } from '../../core/errors.ts';
 import { derivedId, freshId } from '../../core/ids.ts';
 import { holdLease } from '../../core/lease.ts';
 import { Poller } from '../../core/poller.ts';
@@ -66,7 +66,7 @@ export async function leftFileLender(reading: FolderReading, services: EndpointS
         body: () =>
           readNamed(body, reading).catch((cause: unknown) => {
             throw cause instanceof Reject
-              ? new Error(`${files[0]?.name ?? ''}: ${cause.message}`, { cause })
+              ? new DroverError(cause.code, `${files[0]?.name ?? ''}: ${cause.message}`, { cause })
               : cause;
           }),
         complete: stays,

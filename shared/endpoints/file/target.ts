@@ -23,6 +23,7 @@ import { kindOfText } from './joint.ts';
 import { pathFor } from './name.ts';
 import type { FileTargetSettings } from './options.ts';
 
+/** Where a file went. It is whole and synced by the time that a request gets this. */
 export interface WrittenFile {
   /** Inside the folder. It has a number if the wanted name was taken. */
   readonly name: string;
@@ -71,7 +72,7 @@ export class FileTarget implements Target {
       const problem = `Cannot write in ${this.writing.folder}: ${messageOf(cause)}`;
       throw /^(ENOSPC|EDQUOT)$/.test(codeOf(cause) ?? '')
         ? new Unavailable(problem, { cause })
-        : new DroverError(codeOf(cause) ?? 'DROVER_DISK', problem, { cause });
+        : new DroverError('DROVER_DISK', problem, { cause });
     });
   }
 

@@ -30,6 +30,7 @@ export function httpRequest({ properties }: Message): HttpRequest {
   throw new ConfigError('The message did not come from an HTTP request, or has been through a queue since');
 }
 
+/** A file of a form. It waits on disk, and can be read until the request is answered. */
 export interface UploadedFile extends NamedContent {
   /** The form's name for it. */
   readonly field: string;
@@ -37,6 +38,7 @@ export interface UploadedFile extends NamedContent {
   readonly contentType: string;
 }
 
+/** A multipart form that has arrived whole. */
 export interface Form {
   /** A part of the type JSON is parsed. A name that is repeated gives a list. */
   readonly fields: Readonly<Record<string, unknown>>;
@@ -52,7 +54,7 @@ export class HttpResponse<Body = unknown> {
 
   constructor({ status = 200, headers = {}, body }: { status?: number; headers?: HttpHeaders; body?: Body }) {
     if (!Number.isInteger(status) || status < 200 || status > 599)
-      throw new RangeError(`An HTTP status is from 200 to 599, not ${status}`);
+      throw new DroverError('DROVER_INVALID', `An HTTP status is from 200 to 599, not ${status}`);
     [this.status, this.headers, this.body] = [status, headers, body as Body];
   }
 }

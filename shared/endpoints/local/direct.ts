@@ -14,8 +14,8 @@ import { type Call, Receiver } from './receivers.ts';
 
 const DEEPEST = 100;
 const noOptions = z.object({});
-const callOptions = z.object({
-  /** The default is that of the caller's own unit. */
+export const callOptions = z.object({
+  /** How long one call may take. The default is what the caller's own unit has. */
   timeout: durationOption().optional(),
 });
 

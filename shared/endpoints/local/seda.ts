@@ -13,7 +13,7 @@ import type { Scheme } from '../scheme.ts';
 import { localName } from '../uri.ts';
 import { type Call, Receiver } from './receivers.ts';
 
-const sedaOptions = z.object({
+export const sedaOptions = z.object({
   /** How many messages it holds, those that are running included. Then a sender waits. */
   size: numberOption(1, 1_000_000).default(1000),
   /** How many messages run at once. */

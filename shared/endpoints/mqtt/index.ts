@@ -1,4 +1,4 @@
-import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
+import { type Endpoint, formatAndOptions, type HandleArguments, toEndpoint } from '../../core/endpoint.ts';
 import { ConfigError } from '../../core/errors.ts';
 import { type Format, openCodecs } from '../../core/format.ts';
 import { HEADER } from '../../core/headers.ts';
@@ -76,25 +76,23 @@ export interface MqttTopics<Patterns extends Formats> extends Endpoint<
 /** A topic to publish to, or a pattern to subscribe to, with the format of its bodies. */
 export function mqtt<In = unknown, Out = unknown>(
   topic: string,
-  format?: Format<In, Out>,
-  options?: MqttOptions,
+  ...rest: HandleArguments<In, Out, MqttOptions>
 ): Endpoint<In, Out, never>;
 /** Several patterns to subscribe to on one connection, each with its own format. */
 export function mqtt<const Patterns extends Formats>(
   patterns: Patterns,
   options?: MqttOptions,
 ): MqttTopics<Patterns>;
-export function mqtt(topics: string | Formats, second?: object, third?: object): Endpoint {
+export function mqtt(topics: string | Formats, ...rest: unknown[]): Endpoint {
+  const [format, options] = formatAndOptions('mqtt', rest as HandleArguments<never, unknown, MqttOptions>);
   if (typeof topics === 'string')
-    return toEndpoint(
-      { uri: `mqtt:${escapeAddress(topics)}`, options: {}, format: second as Format | undefined },
-      third,
-    );
+    return toEndpoint({ uri: `mqtt:${escapeAddress(topics)}`, options: {}, format }, options);
+  if (format) throw new ConfigError("mqtt takes each pattern's format beside it, as in { 'a/+': json() }");
   const by = (pattern: string) => (message: Message) => message.headers[HEADER.mqttPattern] === pattern;
   const handle = {
     uri: `mqtt:${escapeAddress(Object.keys(topics).join(','))}`,
     options: { formats: topics },
     by,
   };
-  return toEndpoint(handle, second);
+  return toEndpoint(handle, options);
 }

@@ -10,6 +10,7 @@ const common = z.object({
 });
 
 export const mqttTargetOptions = common.extend({
+  /** The broker keeps it for subscribers that come later. */
   retain: booleanOption().default(false),
   /** The message's headers that go with it, as user properties. `*` and `?` are wildcards. */
   sendHeaders: listOption().default([]),
@@ -17,7 +18,7 @@ export const mqttTargetOptions = common.extend({
 
 export const mqttSourceOptions = common.extend({
   ...inletOptions(100).shape,
-  /** With false, for a broker with no shared subscriptions or to get retained messages, one replica reads at a time. */
+  /** Replicas share the messages, and get none that is retained. With false, one replica reads at a time. */
   shared: booleanOption().default(true),
   /** How long the broker keeps messages while no replica runs. */
   keep: durationOption(1000).default(7 * 86_400_000),

@@ -1,6 +1,5 @@
 import type { BrokerName } from '../../brokers/broker.ts';
-import { type Endpoint, toEndpoint } from '../../core/endpoint.ts';
-import { ConfigError } from '../../core/errors.ts';
+import { type Endpoint, formatAndOptions, type HandleArguments, toEndpoint } from '../../core/endpoint.ts';
 import type { Format } from '../../core/format.ts';
 import type { Untyped } from '../../core/message.ts';
 import { escapeAddress } from '../uri.ts';
@@ -11,14 +10,8 @@ export interface HandleOptions extends QueueOptions {
   readonly broker?: BrokerName;
 }
 
-function handle(
-  kind: string,
-  name: string,
-  format: Format | undefined,
-  { broker, ...options }: HandleOptions,
-) {
-  if (format && typeof format.open !== 'function')
-    throw new ConfigError(`${kind}('${name}') takes a format, or undefined, before its options`);
+function handle(kind: string, name: string, rest: HandleArguments<never, unknown, HandleOptions>) {
+  const [format, { broker, ...options }] = formatAndOptions(`${kind}('${name}')`, rest);
   const uri = `${broker ? `${broker}:` : ''}${kind}:${escapeAddress(name)}`;
   return toEndpoint({ uri, options: {}, format }, options);
 }
@@ -26,23 +19,23 @@ function handle(
 /** A queue, with the contract of its bodies. Each message goes to one of its readers. */
 export function queue<In = unknown, Out = Untyped>(
   name: string,
-  format?: Format<In, Out>,
-  options: HandleOptions = {},
+  ...rest: HandleArguments<In, Out, HandleOptions>
 ): Endpoint<In, Out, Untyped> {
-  return handle('queue', name, format, options) as Endpoint<In, Out, Untyped>;
+  return handle('queue', name, rest) as Endpoint<In, Out, Untyped>;
 }
 
 /** A topic, with the contract of its bodies. Each stage that reads it has a durable copy, which its replicas share. */
 export function topic<In = unknown, Out = Untyped>(
   name: string,
-  format?: Format<In, Out>,
-  options: HandleOptions = {},
+  ...rest: HandleArguments<In, Out, HandleOptions>
 ): Endpoint<In, Out, never> {
-  return handle('topic', name, format, options) as Endpoint<In, Out, never>;
+  return handle('topic', name, rest) as Endpoint<In, Out, never>;
 }
 
 export interface ServiceContract<In, Out, Reply> extends HandleOptions {
+  /** The format of the requests. */
   readonly request?: Format<In, Out>;
+  /** The format of the replies. */
   readonly reply?: Format<never, Reply>;
 }
 

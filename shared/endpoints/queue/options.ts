@@ -42,10 +42,11 @@ export const readingOptions = z.object({
 export const sourceOptions = z.object({
   ...queueOptions.shape,
   ...readingOptions.shape,
-  /** How many messages one replica holds and works on at once. */
+  /** How many messages one replica holds and works on at once. It is the prefetch too. */
   concurrency: numberOption(1, 65_535).default(500),
   /** How long one run of the route may take. Then its signal is aborted, and the attempt has failed. */
   timeout: durationOption().default(DEFAULT_TIMEOUT),
+  /** A callback that gives a message a stable id, in place of the broker's. */
   id: callbackOption<Callback<unknown, unknown>>().optional(),
 });
 
@@ -54,9 +55,13 @@ const wait = (least: number) =>
 
 /** What each message is sent with. The options hold one value for all, or a callback that gives it. */
 export const messageOptions = z.object({
+  /** What a topic's subscribers choose by, of up to 255 bytes. The next stage sees it as the header `drover_key`. */
   key: key.optional(),
+  /** From 0 to 9, highest first, and 4 if there is none. It needs `type: 'priority'` at both ends. */
   priority: numberOption(0, 9).optional(),
+  /** How long the broker holds the message back, up to 30d. */
   delay: wait(0).optional(),
+  /** A message that has not been run this long after it was due is dropped. Up to 30d. */
   expiresIn: wait(1).optional(),
 });
 

@@ -64,7 +64,7 @@ export function faultIn({ version, payload }: Envelope): SoapFault | undefined {
   return new ReceivedFault(
     (at('faultstring') ?? at('Reason', 'Text'))?.content.trim() || 'The fault has no text',
     {
-      code,
+      faultCode: code,
       detail: detail && (valueOf(detail, AS_IT_IS, detail.namespaceUri) as SoapFault['detail']),
     },
   );

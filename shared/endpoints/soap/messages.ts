@@ -3,6 +3,7 @@ import type { Message, Untyped } from '../../core/message.ts';
 
 export const SOAP_PROPERTY = 'soap';
 
+/** What a SOAP call said besides its body. */
 export interface SoapRequest {
   readonly operation: string;
   readonly version: '1.1' | '1.2';
@@ -37,9 +38,9 @@ export class SoapFault extends DroverError {
 
   constructor(
     text: string,
-    { code = 'Client', detail }: { code?: string; detail?: SoapFault['detail'] } = {},
+    { faultCode = 'Client', detail }: { faultCode?: string; detail?: SoapFault['detail'] } = {},
   ) {
     super('DROVER_SOAP_FAULT', text);
-    [this.faultCode, this.detail, this.retryable] = [code, detail, /^Server(\.|$)/.test(code)];
+    [this.faultCode, this.detail, this.retryable] = [faultCode, detail, /^Server(\.|$)/.test(faultCode)];
   }
 }

@@ -16,16 +16,17 @@ export const soapClientOptions = callOptions.extend({
   ...contractOptions.shape,
   /** In place of the address in the WSDL. */
   url: z.string().min(1).optional(),
-  /** These two choose among the WSDL's ports. The default is the first that has the operation. */
+  /** Chooses among the WSDL's ports. The default is the first that has the operation. */
   port: z.string().min(1).optional(),
+  /** Chooses a port for SOAP `1.1` or `1.2`. */
   version: z.enum(['1.1', '1.2']).optional(),
-  /** Written as `xml()` writes elements. */
+  /** A callback that gives the Header's children. Those of the reply are in the header `drover_soap_headers`. */
   soapHeaders: callbackOption<Callback<unknown, Untyped>>().optional(),
 });
 
 export const soapServerOptions = servingOptions.extend({
   ...contractOptions.shape,
-  /** The headers that the route understands, of those that say that it must. */
+  /** The SOAP headers with `mustUnderstand` that the route deals with. Any other gets a fault. */
   understands: listOption().default([]),
   /** The address in the WSDL that is served. The default is the one that the caller used. */
   publicUrl: z.string().min(1).optional(),

@@ -1,5 +1,5 @@
 import type { XmlDocument } from 'libxml2-wasm';
-import { ConfigError, isRejection, messageOf } from '../../core/errors.ts';
+import { ConfigError, DroverError, isRejection, messageOf } from '../../core/errors.ts';
 import { HEADER } from '../../core/headers.ts';
 import { withXml, xmlText } from '../../formats/xml/document.ts';
 import { contentTypeIn } from '../http/bodies.ts';
@@ -35,8 +35,8 @@ function faultReply(version: Version, error: unknown, reason: string, id: string
   const isOurs = status >= 500 || status === 429;
   const fault =
     error instanceof SoapFault && !(error instanceof ReceivedFault)
-      ? new SoapFault(reason, { code: error.faultCode, detail: error.detail })
-      : new SoapFault(isOurs ? `${message} (${id})` : message, { code: isOurs ? 'Server' : 'Client' });
+      ? new SoapFault(reason, { faultCode: error.faultCode, detail: error.detail })
+      : new SoapFault(isOurs ? `${message} (${id})` : message, { faultCode: isOurs ? 'Server' : 'Client' });
   const written = (each: SoapFault) =>
     reply(
       version,
@@ -47,7 +47,7 @@ function faultReply(version: Version, error: unknown, reason: string, id: string
     return written(fault);
   } catch {
     // Its code or detail is nothing that XML can hold.
-    return written(new SoapFault(fault.message, { code: fault.retryable ? 'Server' : 'Client' }));
+    return written(new SoapFault(fault.message, { faultCode: fault.retryable ? 'Server' : 'Client' }));
   }
 }
 
@@ -75,10 +75,11 @@ function conversationIn(
 ): Conversation {
   const envelope = openEnvelope(document);
   if (!envelope)
-    throw new SoapFault('The body is no envelope of SOAP 1.1 or 1.2', { code: 'VersionMismatch' });
+    throw new SoapFault('The body is no envelope of SOAP 1.1 or 1.2', { faultCode: 'VersionMismatch' });
   const { version, headers, payload, demanded } = envelope;
   const unknown = demanded.find((name) => !understands.includes(name));
-  if (unknown) throw new SoapFault(`The header '${unknown}' is not understood`, { code: 'MustUnderstand' });
+  if (unknown)
+    throw new SoapFault(`The header '${unknown}' is not understood`, { faultCode: 'MustUnderstand' });
   const { name, input, output } = operationFor(envelope, request, contract);
   if (payload) input.check(payload);
   const body = input.read(payload);
@@ -100,7 +101,11 @@ function conversationIn(
         return Promise.resolve(reply(version, 200, output.write(version, response.body, response.headers)));
       } catch (cause) {
         // It is the route's mistake, and not its caller's.
-        throw new Error(`The answer to '${name}' cannot be written: ${(cause as Error).message}`, { cause });
+        throw new DroverError(
+          'DROVER_INVALID',
+          `The answer to '${name}' cannot be written: ${(cause as Error).message}`,
+          { cause },
+        );
       }
     },
   };

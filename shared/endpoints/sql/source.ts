@@ -1,5 +1,5 @@
 import { formatDuration } from '../../core/duration.ts';
-import { ConfigError } from '../../core/errors.ts';
+import { ConfigError, DroverError } from '../../core/errors.ts';
 import { derivedId } from '../../core/ids.ts';
 import { EMPTY } from '../../core/message.ts';
 import { Poller } from '../../core/poller.ts';
@@ -47,7 +47,7 @@ export class SqlSource implements Source {
     private readonly services: EndpointServices,
   ) {
     ({ concurrency: this.concurrency, timeout: this.timeout } = polling);
-    this.key = `found."${polling.key.replaceAll('"', '""')}"`;
+    this.key = `found."${polling.keyColumn.replaceAll('"', '""')}"`;
   }
 
   get ready(): boolean {
@@ -80,7 +80,7 @@ export class SqlSource implements Source {
         await session.query({ text: `prepare drover_done as ${finish.text}` });
     } catch (error) {
       if (error instanceof SqlError)
-        throw new ConfigError(`The query, its key or its 'done' cannot run. ${error.message}`);
+        throw new ConfigError(`The query, its 'keyColumn' or its 'done' cannot run. ${error.message}`);
     } finally {
       session?.release(true);
     }
@@ -148,7 +148,7 @@ export class SqlSource implements Source {
     const { fleet, stage, clock } = this.services;
     for (const [key, until] of this.resting) if (until <= clock.now()) this.resting.delete(key);
     if (this.resting.size >= MOST_RESTING)
-      throw new Error(`'done' has left ${MOST_RESTING} rows as they were`);
+      throw new DroverError('DROVER_STUCK_ROWS', `'done' has left ${MOST_RESTING} rows as they were`);
     await session.query({ text: 'set local idle_in_transaction_session_timeout = 0' });
     // The offset keeps the locking outside the query, so that only the rows that are taken are locked.
     const { rows } = await session.query({

@@ -17,17 +17,19 @@ const sharedOptions = z.object({
   timeout: durationOption().default(DEFAULT_TIMEOUT),
 });
 
-const timerOptions = sharedOptions.extend({
+export const timerOptions = sharedOptions.extend({
+  /** The time between ticks. A restart keeps the rhythm. */
   period: durationOption().default(1000),
-  /** Before the first tick. */
+  /** The wait before the first tick, whatever the period. */
   delay: durationOption(0).default(1000),
-  /** How many ticks in all. The count begins again when no replica has run for a while. */
+  /** How many ticks in all. The count begins again after 30s with no replica. */
   repeatCount: numberOption(1).optional(),
 });
 
-const cronOptions = sharedOptions.extend({
+export const cronOptions = sharedOptions.extend({
   /** Five fields, or six with seconds first. In a URI, `+` may stand for a space. */
   schedule: z.string("must be given, as in '0 9 * * MON-FRI'").trim(),
+  /** An IANA name, such as `Europe/Paris`. */
   timeZone: z.string().default('UTC'),
 });
 

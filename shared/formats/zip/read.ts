@@ -18,6 +18,7 @@ import { checkEntryName, writtenBy } from './streams.ts';
 const CLUTTER = /^__MACOSX\/|(^|\/)\.DS_Store$/;
 
 class SeekingReader extends Reader<Seekable> {
+  /** @internal */
   constructor(private readonly source: Seekable) {
     super(source);
     this.size = source.size;

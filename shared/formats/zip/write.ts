@@ -8,6 +8,7 @@ import { chunksOf } from '../content.ts';
 import { NamedContent } from '../named-content.ts';
 import { checkEntryName, writtenBy } from './streams.ts';
 
+/** One file of an archive that is written. Its body is streamed, in its format or else by its value. */
 export interface ZipEntry {
   /** A relative path, with forward slashes. */
   readonly name: string;

@@ -17,6 +17,7 @@ export const fanOutOptions = z.object({
   stopOnError: booleanOption().default(false),
   /** For all of them together. Then `merge` gets the results so far; with no `merge`, the step fails. */
   timeout: durationOption().optional(),
+  /** Makes the next body from the results. */
   merge: callbackOption<Merge>().optional(),
 });
 

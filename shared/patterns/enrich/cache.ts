@@ -9,9 +9,10 @@ import { computedOption, requireKey } from '../computed.ts';
 import type { Toolkit } from '../pattern.ts';
 
 const cacheOptions = z.object({
+  /** The reply's key. */
   by: z.unknown().optional(),
   /** How long a reply is used, from when it was asked for. 0 turns the cache off. */
-  for: durationOption(0),
+  keep: durationOption(0),
   /** The most replies that one replica keeps. The oldest goes first. */
   size: numberOption(1).default(10_000),
 });
@@ -28,8 +29,8 @@ export function replyCache(given: unknown, { settings, clock }: Toolkit): ReplyC
   if (given === undefined) return undefined;
   const by = isPlainObject(given) && computedOption(given.by, "enrich: the cache's by", settings);
   if (!by)
-    throw new ConfigError("enrich: cache needs a key and a time, as in { by: '${body.id}', for: '1m' }");
-  const { for: lifetime, size } = parseOptions(cacheOptions, given, "enrich's cache", settings);
+    throw new ConfigError("enrich: cache needs a key and a time, as in { by: '${body.id}', keep: '1m' }");
+  const { keep: lifetime, size } = parseOptions(cacheOptions, given, "enrich's cache", settings);
   if (lifetime === 0) return undefined;
   /** Each message gets a copy of its own, so that a callback which changes it changes no other's. */
   const kept = new Map<string, { readonly packed: string; readonly until: number }>();

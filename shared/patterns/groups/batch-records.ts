@@ -11,6 +11,7 @@ import type { PartReport, RecordList } from '../../state/store.ts';
 
 // What a batch keeps in the store. These are stored formats: fields may be added at the end, and none may change.
 
+/** A part that has reached its batch. It counts once, however often it was delivered. */
 export interface Part<Body> {
   /** Its place in the split, from 0. */
   readonly index: number;

@@ -39,8 +39,8 @@ const SHORT_WAIT = 1000;
 /** A key counts as done only once its work is durable. Until then it is leased, so a crash leaves it to the next. */
 export async function openGuard({ id, options }: Step<'idempotent' | 'idempotentBlock'>, tools: Toolkit) {
   const { clock, log, settings } = tools;
-  const { key: given, ...rest } = options as Record<string, unknown>;
-  const keyOf = computedOption(given, 'idempotent: key', settings) ?? ((message) => message.id);
+  const { by: given, ...rest } = options as Record<string, unknown>;
+  const keyOf = computedOption(given, 'idempotent: by', settings) ?? ((message) => message.id);
   const { name, remember, lease, skipDuplicate } = parseOptions(
     idempotentOptions,
     rest,
@@ -88,7 +88,7 @@ export async function openGuard({ id, options }: Step<'idempotent' | 'idempotent
 
   async function claim(exchange: Exchange): Promise<Holding | 'repeat' | 'duplicate'> {
     exchange.step = id;
-    const key = derivedId(requireKey(await keyOf(exchange.message, exchange.context), "message's", 'key'));
+    const key = derivedId(requireKey(await keyOf(exchange.message, exchange.context), "message's", 'by'));
     const [token, doer] = [freshId(), tools.outputId(exchange)];
     const held = HELD.get(exchange.unit.root) ?? new Map<string, Holding>();
     HELD.set(exchange.unit.root, held);

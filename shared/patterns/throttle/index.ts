@@ -12,6 +12,7 @@ import { Turnstile, type TurnstileSetup } from './turnstile.ts';
 const throttleOptions = stateNameOption.extend({
   /** At most this many pass in any stretch of `per`. */
   rate: numberOption(1, 100_000).optional(),
+  /** The time that `rate` is for. */
   per: durationOption().default(1000),
   /** At most this many are in the later steps at once, to the end of the route or the block. */
   concurrency: numberOption(1, 100_000).optional(),

@@ -16,33 +16,42 @@ type By<Body> = ((message: Message<Body>) => unknown) | string;
 type Check = (received: readonly Received<unknown>[]) => string | undefined;
 
 /** A recorder of any body, as the kit sees it. */
-export type Records = Pick<Recorder, 'label' | 'received' | 'audit'>;
+export interface Records extends Pick<Recorder, 'label' | 'received'> {
+  /** @internal */
+  readonly audit: Recorder['audit'];
+}
 
 /** Messages that have come, and what is expected of them. `assertSatisfied` checks that. */
 export class Recorder<Body = unknown> {
+  /** In order of arrival, each as it was then. */
   readonly received: Received<Body>[] = [];
   private checks: Check[] = [];
   private quietFor = 0;
   private quietFrom = Infinity;
   private unchecked = false;
 
+  /** @internal */
   constructor(
     readonly label: string,
     private readonly surroundings: Surroundings,
   ) {}
 
+  /** Of the messages that have come, in order. */
   get bodies(): Body[] {
     return this.received.map(({ body }) => body);
   }
 
+  /** Exactly this many, once the fleet is idle. */
   expectCount(count: number): this {
     return this.expectLength(plural(count, 'message'), (length) => length === count, count);
   }
 
+  /** This many or more. */
   expectAtLeast(count: number): this {
     return this.expectLength(`at least ${plural(count, 'message')}`, (length) => length >= count, count);
   }
 
+  /** No message at all. */
   expectNone(): this {
     return this.expectCount(0);
   }
@@ -117,6 +126,7 @@ export class Recorder<Body = unknown> {
     );
   }
 
+  /** Each is below the one before. Numbers and their text compare as numbers. */
   expectDescending(by?: By<Body>): this {
     return this.expectSeries(
       'descending',
@@ -126,6 +136,7 @@ export class Recorder<Body = unknown> {
     );
   }
 
+  /** No two are equal, in depth. */
   expectNoDuplicates(by?: By<Body>): this {
     return this.expectSeries(
       'all different',

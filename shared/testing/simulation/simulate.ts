@@ -16,6 +16,7 @@ import {
   seededPlan,
 } from './faults.ts';
 
+/** Which runs `simulate` makes. One seed always gives the same faults. */
 export interface SimulationOptions extends Omit<TestFleetOptions, 'broker' | 'env'> {
   /** How many runs, with the seeds from 1. The default is 100. */
   readonly seeds?: number;

@@ -481,7 +481,7 @@ describe('a test cannot pass by accident', () => {
 describe('real time', () => {
   it('is given to a callback that is only slow, before the clock moves', async () => {
     const t = kit([r.tap(() => new Promise((resolve) => setTimeout(resolve, 100))).to('mock:out')], {
-      patience: 5,
+      hangAfter: 5,
     });
     await t.start();
     await t.send('queue:in', 1);

@@ -57,7 +57,7 @@ describe('a route that charges twice on redelivery', () => {
   });
 
   it('is not mended by idempotent alone, which a crash can come before', async () => {
-    const guarded = of(numbers.idempotent({}, (b) => b.to('https://bank.test/charges')).to('queue:paid'));
+    const guarded = of(numbers.idempotent((b) => b.to('https://bank.test/charges')).to('queue:paid'));
     await simulate(guarded, chargesOnce, { faults: ['duplicate', 'reorder'] });
     await expect(simulate(guarded, chargesOnce, { everyCrash: true })).rejects.toThrow(
       /! r crashes[^]*The bank has 3 charges/,

@@ -33,20 +33,28 @@ const loginOptions = z.strictObject({
 export const transportOptions = z.object({
   /** How long a whole call may take or, where a body is streamed, any pause in it. */
   timeout: durationOption().default(30_000),
-  /** The most connections to one server, among the endpoints of a process that have these same options. */
+  /** The most connections to one server. They are kept alive, and shared by the like endpoints of a process. */
   connections: numberOption(1, 65_535).default(100),
-  /** Its URL, with any credentials. */
+  /** Its URL, with any credentials. The environment's is not used. */
   proxy: z.string().optional(),
-  /** Each is a file's path, or the PEM itself. */
+  /** The authority to trust, in place of the system's: a file's path, or the PEM itself. */
   ca: z.string().optional(),
+  /** The client's certificate: a file's path, or the PEM itself. */
   cert: z.string().optional(),
+  /** That certificate's private key, given in the same way. */
   key: z.string().optional(),
+  /** Unlocks the key. */
   passphrase: z.string().optional(),
+  /** For basic authentication. */
   user: text.optional(),
+  /** Goes with `user`. */
   password: text.optional(),
   /** A bearer token. */
   token: text.optional(),
-  /** Gets a bearer token first, and another before that expires or after a 401. */
+  /**
+   * `{ url, json or form, user, password, read }`: gets a bearer token first, and another before that expires or
+   * after a 401.
+   */
   login: loginOptions.optional(),
 });
 
@@ -62,23 +70,27 @@ const values = z.record(
 
 /** What a call says besides its body. */
 export const callOptions = transportOptions.extend({
+  /** Each value is text, an expression or a callback. `undefined` leaves it out. */
   headers: values.default({}),
   /** The message's headers that go with the call. `*` and `?` are wildcards. */
   sendHeaders: listOption().default([]),
   /** Sends the message's `traceparent` and `tracestate`. */
   sendTrace: booleanOption().default(true),
-  /** The most that a reply may hold, unless it is streamed. */
+  /** The most that a reply may hold once it is unpacked, unless it is streamed. */
   maxSize: sizeOption().default(64 * 1024 ** 2),
 });
 
 export const clientOptions = callOptions.extend({
-  /** The default is POST, or GET for a message with no body. */
+  /** The default is POST, or GET for a message with no body. GET and HEAD send no body. */
   method: methodOption.optional(),
-  /** Added to the URL's own. */
+  /** Added to the URL's own, with values as for `headers`. */
   query: values.default({}),
-  /** What a request makes the body: the decoded reply, a stream of its bytes, or an `HttpResponse` of any status. */
+  /**
+   * What a request makes the body: the decoded `body`, a `stream` of its bytes, or a `response` of any status with
+   * its raw bytes.
+   */
   as: z.enum(['body', 'stream', 'response']).default('body'),
-  /** Passes on the request that the route is serving, and gives the response as it came. */
+  /** For a gateway: sends the served request's method, `*`, query and headers, and gives the `response`. */
   passThrough: booleanOption().default(false),
 });
 

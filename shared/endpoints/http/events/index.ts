@@ -1,7 +1,7 @@
 import type { z } from 'zod';
-import { type Endpoint, toEndpoint } from '../../../core/endpoint.ts';
+import { type Endpoint, formatAndOptions, type HandleArguments, toEndpoint } from '../../../core/endpoint.ts';
 import { ConfigError } from '../../../core/errors.ts';
-import { type Format, openCodecs } from '../../../core/format.ts';
+import { openCodecs } from '../../../core/format.ts';
 import { parseOptions } from '../../../core/options.ts';
 import type { Settings } from '../../../core/settings.ts';
 import type { Scheme } from '../../scheme.ts';
@@ -31,11 +31,9 @@ export const eventsScheme: Scheme = {
 /** One stream of server-sent events, or many. Each event's data is a body: text, unless there is a format. */
 export function sse<Body = string>(
   urls: string | readonly string[],
-  {
-    format,
-    ...options
-  }: Omit<z.input<typeof eventOptions>, 'urls'> & { readonly format?: Format<never, Body> } = {},
+  ...rest: HandleArguments<never, Body, Omit<z.input<typeof eventOptions>, 'urls'>>
 ): Endpoint<never, Body> {
+  const [format, options] = formatAndOptions('sse', rest);
   const uri = `sse:${typeof urls === 'string' ? urls : 'streams'}`;
   return toEndpoint({ uri, options: { urls: [urls].flat() }, format }, options) as Endpoint<never, Body>;
 }

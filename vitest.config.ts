@@ -5,13 +5,14 @@ const source = (path: string): string => fileURLToPath(new URL(path, import.meta
 
 const CRASHES = 'test/servers/crashes.test.ts';
 const EXAMPLES_WITH_SERVERS = 'examples/with-servers/*.test.ts';
+const EXAMPLES_WITH_BROKERS = 'examples/with-brokers/*.test.ts';
 const onServers = { globalSetup: 'test/support/global-setup.ts', testTimeout: 120_000, hookTimeout: 120_000 };
 
 const projects = [
   {
     name: 'unit',
     include: ['test/{unit,fleet}/**/*.test.ts', 'examples/**/*.test.?s'],
-    exclude: [EXAMPLES_WITH_SERVERS],
+    exclude: [EXAMPLES_WITH_SERVERS, EXAMPLES_WITH_BROKERS],
     testTimeout: 30_000,
     isolate: false,
   },
@@ -27,7 +28,7 @@ const projects = [
   // These mostly wait, for restarts, leases and heartbeats.
   {
     name: 'servers',
-    include: ['test/servers/**/*.test.ts'],
+    include: ['test/servers/**/*.test.ts', EXAMPLES_WITH_BROKERS],
     exclude: [CRASHES],
     ...onServers,
     maxWorkers: 3,

@@ -54,7 +54,7 @@ export function preparePeers(): void {
 }
 
 /** A program under measurement, which reports by printing lines. */
-export class Program {
+class Program {
   readonly startedAt = performance.now();
   private readonly child: ChildProcessByStdio<null, Readable, Readable>;
   private readonly ended: Promise<unknown>;

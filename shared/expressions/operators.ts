@@ -32,7 +32,7 @@ const same = (left: unknown, right: unknown): boolean =>
 
 export type Test = (left: unknown, right: unknown) => boolean;
 
-export const onText =
+const onText =
   (test: (left: string, right: string) => boolean): Test =>
   (left, right) =>
     !isAbsent(left) && !isAbsent(right) && test(textOf(left), textOf(right));

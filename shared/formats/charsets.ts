@@ -34,7 +34,7 @@ export function markedCharset(start: Uint8Array): string | undefined {
   return charset === 'utf-8' ? undefined : charset;
 }
 
-export const notValid = (charset: string, line: number): Reject =>
+const notValid = (charset: string, line: number): Reject =>
   invalid(`Line ${line} is not valid ${charset.toUpperCase()}`);
 
 /** Takes the bytes a piece at a time, and `undefined` at their end. Its errors count lines from `line()`. */

@@ -8,7 +8,7 @@ import { charsetOption, encodeText } from './charsets.ts';
 import { decodeText, toContent, whole } from './content.ts';
 import { textIn } from './saved-text.ts';
 
-export function requireText(value: unknown): string {
+function requireText(value: unknown): string {
   if (typeof value === 'string') return value;
   throw invalid(`Expected text, but the body is ${kindOf(value)}`);
 }

@@ -484,7 +484,7 @@ export class Steps<in out Body, Within extends Scope> {
 }
 
 /** The branches of a choice or a try. They leave a body of `Out`; a message that takes none keeps its `Rest`. */
-export class Branches<Out, Rest> {
+class Branches<Out, Rest> {
   /** Never present: it only carries the types. */
   declare readonly types?: { out: Out; rest: Rest };
 
@@ -497,7 +497,7 @@ export class Branches<Out, Rest> {
   }
 }
 
-export class Choice<Body, Out> extends Branches<Out, Body> {
+class Choice<Body, Out> extends Branches<Out, Body> {
   /** Adds a branch for the messages that pass the test, and have taken no earlier branch. */
   when<Narrow extends Body, Next>(
     test: (message: Message<Body>) => message is Message<Narrow>,
@@ -514,7 +514,7 @@ export class Choice<Body, Out> extends Branches<Out, Body> {
   }
 }
 
-export class Catches<Body, Out> extends Branches<Out, never> {
+class Catches<Body, Out> extends Branches<Out, never> {
   /** Catches these errors, or errors that they caused. An outage is caught only by a class of outages. */
   catch<Next, const Errors extends ErrorChoice>(
     errors: Errors,

@@ -5,7 +5,7 @@ import type { Registry } from 'prom-client';
 import type { Logger } from '../core/context.ts';
 import { codeOf, ConfigError, messageOf } from '../core/errors.ts';
 
-export const DEFAULT_ADMIN_PORT = 9464;
+const DEFAULT_ADMIN_PORT = 9464;
 
 interface AdminOptions {
   readonly host: string;

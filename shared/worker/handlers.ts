@@ -46,7 +46,7 @@ export interface Verdict {
 }
 
 /** A handler failed. No handler is asked about this, so the message is kept. */
-export class HandlerFailed extends DroverError {
+class HandlerFailed extends DroverError {
   constructor(first: unknown, cause: unknown) {
     super('DROVER_HANDLER_FAILED', `${messageOf(first)}. Its handler failed too: ${messageOf(cause)}`, {
       cause,

@@ -38,6 +38,8 @@ export default async function setup(project: TestProject) {
     ACTIVEMQ_URL: activeMq.tlsUrl,
     REDIS_URL: redis.tlsUrl,
   });
+  // The examples look for them there.
+  Object.assign(process.env, { TEST_RABBITMQ_URL: rabbit.url, TEST_ACTIVEMQ_URL: activeMq.url });
   return async () => {
     await Promise.all([rabbit.dispose(), activeMq.dispose(), redis.dispose()]);
     rmSync(folder, { recursive: true });

@@ -2,7 +2,7 @@ import { useMemo, useRef } from 'preact/hooks';
 import type { CensusRow, Figure } from '../../../shared/operations/views.ts';
 import type { Output } from '../protocol.ts';
 
-export const SAMPLES = 60;
+const SAMPLES = 60;
 
 export type History = readonly Output<'census'>[];
 export type Measure = 'ready' | 'inFlight' | 'retrying' | 'dead' | 'rateOut';

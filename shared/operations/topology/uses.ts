@@ -102,7 +102,7 @@ export interface Topology {
   readonly edges: readonly TopologyEdge[];
 }
 
-export const stageNode = (name: string): TopologyNode => ({
+const stageNode = (name: string): TopologyNode => ({
   id: `stage ${name}`,
   kind: 'stage',
   label: name,

@@ -17,7 +17,7 @@ type Listed = [host: string | null, port: number, id: string, more: unknown];
 type SlotRange = [first: number, last: number, ...servers: Listed[]];
 
 /** Which server has which keys, as one member sees it. */
-export class ClusterMap {
+class ClusterMap {
   /** Replicas too. */
   readonly members = new Map<string, Member>();
   private readonly bySlot: (Member | undefined)[] = [];

@@ -6,7 +6,7 @@ import { accepts, Daemon, freePorts, handle, program } from './daemon.ts';
 
 /** It has every character that a URL or STOMP would trip over. */
 export const PASSWORD = 'p@ss: w/örd,#1';
-export const loginAt = (user: string, port: number, scheme = 'stomp') =>
+const loginAt = (user: string, port: number, scheme = 'stomp') =>
   `${scheme}://${user}:${encodeURIComponent(PASSWORD)}@127.0.0.1:${port}`;
 
 interface ActiveMqOptions {

@@ -6,7 +6,7 @@ import { freePorts } from './daemon.ts';
 import { DURABLE, startRedis, startRedisServer } from './redis.ts';
 
 export const PASSWORD = 'p@ss/word';
-export const SENTINEL_PASSWORD = 'watch';
+const SENTINEL_PASSWORD = 'watch';
 const LOGIN = `:${encodeURIComponent(PASSWORD)}@`;
 const MEMBER = ['--requirepass', PASSWORD, '--masterauth', PASSWORD, '--repl-diskless-sync-delay', '0'];
 

@@ -58,7 +58,7 @@ export const transportOptions = z.object({
   login: loginOptions.optional(),
 });
 
-export const methodOption = z
+const methodOption = z
   .string()
   .regex(/^[a-z]+$/i, 'must be a method, such as GET')
   .toUpperCase();

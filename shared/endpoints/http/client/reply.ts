@@ -9,7 +9,7 @@ const KEPT_OF_AN_ERROR = 65_536;
 const SHOWN_OF_AN_ERROR = 200;
 
 /** Seconds, or a date, which is read by the server's own clock. */
-export function retryAfterIn(headers: HttpHeaders): number | undefined {
+function retryAfterIn(headers: HttpHeaders): number | undefined {
   const text = headerText(headers['retry-after']).trim();
   const now = Date.parse(headerText(headers.date)) || Date.now();
   const wait = /^\d+(\.\d+)?$/.test(text) ? Number(text) * 1000 : Date.parse(text) - now;

@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'vitest/config';
+import { LongestFirst } from './test/support/longest-first.ts';
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
@@ -31,7 +32,7 @@ const projects = [
     include: ['test/servers/**/*.test.ts', EXAMPLES_WITH_BROKERS],
     exclude: [CRASHES],
     ...onServers,
-    maxWorkers: 3,
+    maxWorkers: 4,
   },
   // Apart, because they fill every core, and a lease in another test could run out.
   { name: 'crashes', include: [CRASHES, 'test/chaos/*.test.ts'], ...onServers },
@@ -48,6 +49,7 @@ export default defineConfig({
     alias: { 'drover/testing': source('shared/testing/index.ts'), drover: source('shared/index.ts') },
   },
   test: {
+    sequence: { sequencer: LongestFirst },
     projects: projects.map((test, groupOrder) => ({
       extends: true as const,
       test: { maxWorkers: 2, ...test, sequence: { groupOrder } },

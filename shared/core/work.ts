@@ -1,8 +1,10 @@
 import type { BatchStack } from './batch-stack.ts';
 import type { Context } from './context.ts';
 import type { Original, Output, ReplyAddress } from './endpoint.ts';
+import { codeOf, messageOf } from './errors.ts';
 import type { MaybePromise } from './maybe-async.ts';
 import type { Headers } from './message.ts';
+import type { Settings } from './settings.ts';
 
 /** For one queue message or part. It is under RabbitMQ's own limit of 30 minutes. */
 export const DEFAULT_TIMEOUT = 15 * 60_000;
@@ -14,6 +16,16 @@ export interface Failure {
   readonly error: string;
   readonly code: string;
   readonly attempts: number;
+}
+
+/** What is kept of an error, with no secret in it. */
+export function failureOf(
+  error: unknown,
+  where: Pick<Failure, 'stage' | 'step' | 'attempts'>,
+  settings: Settings,
+): Failure {
+  const masked = (value: unknown): string => messageOf(value, (text) => settings.mask(text));
+  return { ...where, error: masked(error), code: masked(codeOf(error) ?? 'ERROR') };
 }
 
 /** Whoever waits for the result of a request. */

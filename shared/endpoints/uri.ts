@@ -94,3 +94,6 @@ function cut(text: string, separator: string): [string, string?] {
   const at = text.replace(PLACEHOLDER, (placeholder) => ' '.repeat(placeholder.length)).indexOf(separator);
   return at < 0 ? [text] : [text.slice(0, at), text.slice(at + 1)];
 }
+
+/** A URI without its options, and spelt one way. */
+export const bare = (uri: string): string => uri.replace(/^([^:]*:)\/\//, '$1').replace(/\?.*/s, '');

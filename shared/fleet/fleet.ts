@@ -4,6 +4,7 @@ import { checkName, suggest, wildcard } from '../core/options.ts';
 import type { Setting, Settings } from '../core/settings.ts';
 import { allSteps, endpointsOf, type Handler, type RouteDefinition, stepsOf } from '../core/steps.ts';
 import type { CustomScheme } from '../endpoints/scheme.ts';
+import { bare } from '../endpoints/uri.ts';
 import { toSteps } from '../route/drafts.ts';
 import type { FleetHandler } from '../route/route.ts';
 
@@ -44,8 +45,6 @@ export interface Fleet {
   readonly schemes: readonly CustomScheme[];
   readonly external: readonly Endpoint[];
 }
-
-const bare = (uri: string): string => uri.replace(/\?.*/s, '');
 
 const isLocal = ({ from }: RouteDefinition): boolean => /^(direct|seda):/i.test(from.uri);
 

@@ -3,7 +3,7 @@ import type { Settings } from '../core/settings.ts';
 import { endpointsOf, type RouteDefinition, type Step, stepsOf } from '../core/steps.ts';
 import { uriPatterns } from '../expressions/uri-patterns.ts';
 import { uriTemplate } from '../expressions/uri-template.ts';
-import { localName, locate } from '../endpoints/uri.ts';
+import { bare, localName, locate } from '../endpoints/uri.ts';
 import type { Fleet } from './fleet.ts';
 
 /** Undefined also if it is wrong or lacks a setting: the stage that opens it reports that. */
@@ -57,5 +57,3 @@ export function maySendTo(step: Extract<Step, { uri: unknown }>, uri: string, se
     return typeof step.uri === 'string' && uri.startsWith(bare(uriTemplate(step.uri, settings).start));
   return uriPatterns([allow].flat().map((pattern) => bare(settings.fill(pattern))))(uri);
 }
-
-const bare = (uri: string): string => uri.replace(/^([^:]*:)\/\//, '$1').replace(/\?.*/s, '');

@@ -1,12 +1,13 @@
 import { z } from 'zod';
-import { codeOf, isInterruption, messageOf, Reject } from '../core/errors.ts';
+import { adviceFor } from '../core/error-codes.ts';
+import { isInterruption, Reject } from '../core/errors.ts';
 import type { Exchange } from '../core/exchange.ts';
 import { mixedId } from '../core/ids.ts';
 import { deferred } from '../core/maybe-async.ts';
 import { EMPTY, type Message, withBody } from '../core/message.ts';
 import { durationOption, parseOptions } from '../core/options.ts';
 import { mergeHeaders } from '../core/trace-context.ts';
-import type { Work } from '../core/work.ts';
+import { failureOf, type Work } from '../core/work.ts';
 import { Fork } from './blocks/fork.ts';
 import { type Pattern, pause } from './pattern.ts';
 
@@ -26,15 +27,15 @@ export const pollEnrich: Pattern<'pollEnrich'> = async ({ id, source, merge, opt
   const lender = await tools.lender(source);
 
   function bury(work: Work, error: unknown): Promise<void> {
-    const reason = messageOf(error, (text) => settings.mask(text));
-    tools.log.warn({ messageId: work.id, step: id, keptIn: work.keptIn }, `Given up: ${reason}`);
-    const failure = {
-      stage,
+    const failure = failureOf(error, { stage, step: id, attempts: work.attempt }, settings);
+    const fields = {
+      messageId: work.id,
       step: id,
-      error: reason,
-      code: settings.mask(codeOf(error) ?? 'ERROR'),
-      attempts: work.attempt,
+      code: failure.code,
+      keptIn: work.keptIn,
+      advice: adviceFor(failure.code),
     };
+    tools.log.warn(fields, `Given up: ${failure.error}`);
     return work.bury(failure, () => Promise.resolve());
   }
 

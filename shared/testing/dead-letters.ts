@@ -1,11 +1,12 @@
 import { codeOf, messageOf } from '../core/errors.ts';
 import { HEADER } from '../core/headers.ts';
 import { wildcard } from '../core/options.ts';
+import { plural } from '../core/values.ts';
 import type { Run } from './journal.ts';
 import type { Surroundings } from './message-test.ts';
 import { Recorder } from './mocks/recorder.ts';
 import type { Received } from './mocks/rows.ts';
-import { plural, show, sideBySide } from './report.ts';
+import { show, sideBySide } from './report.ts';
 
 /** Dead letters, with their bodies as they came. Each has the headers `drover_error`, `drover_error_code` and `drover_attempts`. */
 export class DeadLetters<Body = unknown> extends Recorder<Body> {

@@ -1,6 +1,6 @@
 import { messageOf } from '../core/errors.ts';
+import { plural } from '../core/values.ts';
 import type { Settlement } from '../worker/observer.ts';
-import { plural } from './report.ts';
 import type { Rig } from './rig.ts';
 
 export function describeRetries(waiting: readonly Settlement[]): string[] {

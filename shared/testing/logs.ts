@@ -1,7 +1,8 @@
 import type { Logger } from '../core/context.ts';
+import { plural } from '../core/values.ts';
 import { jsonLogger } from '../worker/logger.ts';
 import { equal } from './message-test.ts';
-import { plural, show, sideBySide } from './report.ts';
+import { show, sideBySide } from './report.ts';
 
 export type LogLine = Record<string, unknown>;
 

@@ -9,8 +9,6 @@ const MOST_LINES = 25;
 /** An error that every test runner shows as a failed assertion. */
 export const failure = (message: string): Error => new AssertionError({ message, stackStartFn: failure });
 
-export const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? '' : 's'}`;
-
 export function show(value: unknown): string {
   const lines = inspect(value, { depth: 6, breakLength: COLUMN, sorted: true, maxStringLength: 500 }).split(
     '\n',

@@ -17,7 +17,7 @@ import { HEADER } from '../core/headers.ts';
 import { andThen, isPending, type MaybePromise } from '../core/maybe-async.ts';
 import { atLeast } from '../core/retry-policy.ts';
 import { Roster } from '../core/roster.ts';
-import type { Caller, Work } from '../core/work.ts';
+import { type Caller, failureOf, type Work } from '../core/work.ts';
 import type { BatchReporter } from '../patterns/groups/batch-reporter.ts';
 import type { Verdict } from './handlers.ts';
 import type { Observer, Outcome } from './observer.ts';
@@ -147,18 +147,12 @@ export class Settler {
   private async bury(unit: Unit, error: unknown): Promise<Outcome> {
     const { work, step, context } = unit;
     const fields = { ...logFields(unit, error), keptIn: work.keptIn, advice: adviceFor(codeOf(error)) };
-    const reason = this.reasonOf(error);
-    const failure = {
-      stage: this.setup.stage,
-      step,
-      error: reason,
-      code: this.reasonOf(codeOf(error) ?? 'ERROR'),
-      attempts: work.attempt,
-    };
+    const { stage, settings } = this.setup;
+    const failure = failureOf(error, { stage, step, attempts: work.attempt }, settings);
     await this.persist(unit, () => work.bury(failure, () => this.announce(unit, error)));
     // A subroutine's caller reports it, unless it catches it.
     const level = unit.call ? 'debug' : isRejection(error) ? 'warn' : 'error';
-    context.log[level](fields, `Given up: ${reason}`);
+    context.log[level](fields, `Given up: ${failure.error}`);
     return unit.call ? 'failed' : 'dead';
   }
 

@@ -2,10 +2,11 @@ import { fileURLToPath } from 'node:url';
 import { type Duration, formatDuration, requireDuration } from '../../core/duration.ts';
 import { ConfigError } from '../../core/errors.ts';
 import type { HeaderValue, Message } from '../../core/message.ts';
+import { plural } from '../../core/values.ts';
 import { compare } from '../../expressions/operators.ts';
 import { template } from '../../expressions/template.ts';
 import { describeTest, equal, type MessageTest, passes, type Surroundings } from '../message-test.ts';
-import { plural, type Row, show, sideBySide } from '../report.ts';
+import { type Row, show, sideBySide } from '../report.ts';
 import { NOTHING, orNothing, pairing, pairUp, type Received, rowOf, verdict } from './rows.ts';
 import { asText, filesIn, fitsFile, type SampleFile } from './sample-files.ts';
 

@@ -1,8 +1,9 @@
 import { type Duration, requireDuration } from '../../core/duration.ts';
 import { ConfigError, ignore } from '../../core/errors.ts';
 import { suggest } from '../../core/options.ts';
+import { plural } from '../../core/values.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
-import { failure, plural } from '../report.ts';
+import { failure } from '../report.ts';
 import type { TestFleetOptions } from '../rig.ts';
 import { TestFleet } from '../test-fleet.ts';
 import type { Simulation } from './crashing-crew.ts';

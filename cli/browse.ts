@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import type { Settings } from '../shared/core/settings.ts';
 import { printable } from '../shared/core/values.ts';
-import { openBrowsable } from '../shared/operations/browsable.ts';
+import { hintsForQueue, openBrowsable } from '../shared/operations/browsable.ts';
 import { type Browsable, Look, testOf } from '../shared/operations/browse.ts';
 import { folderAccess } from '../shared/operations/folders.ts';
 import {
@@ -15,7 +15,7 @@ import {
   withProto,
 } from './support/flags.ts';
 import { addFormFlags, type FormFlags, messagePrinter } from './support/messages.ts';
-import { print } from './support/output.ts';
+import { note, print } from './support/output.ts';
 import { readFleet, withFleet } from './support/project.ts';
 
 interface BrowseFlags extends GlobalFlags, FormFlags, ProtoFlags {
@@ -55,9 +55,10 @@ async function browse(name: string, _: unknown, command: Command): Promise<void>
     for (const line of look.report(FOR_MORE)) console.error(printable(line));
   };
   if (!/^file:/i.test(name)) {
-    await withFleet(flags, { fleetIsOptional: true }, async (access) =>
-      show(await openBrowsable(withProto(name, flags), access), access.graph.settings),
-    );
+    await withFleet(flags, { fleetIsOptional: true }, async (access) => {
+      note(hintsForQueue(name, access.graph));
+      await show(await openBrowsable(withProto(name, flags), access), access.graph.settings);
+    });
     return;
   }
   // A folder needs no broker, and a fleet only for the settings in its URI.

@@ -55,8 +55,13 @@ function report(error: unknown): number {
     return 1;
   }
   const unexpected = error instanceof Error && !(error instanceof DroverError) && !('syscall' in error);
-  console.error(`drover: ${unexpected ? redact(error.stack ?? error.message) : printable(messageOf(error))}`);
-  if (error instanceof DroverError && error.advice && !SAYS_WHAT_TO_DO.includes(error.code))
-    console.error(`${error.advice} (${printable(error.code)})`);
+  console.error(`drover: ${unexpected ? redact(error.stack ?? error.message) : printable(lineFor(error))}`);
   return 1;
+}
+
+function lineFor(error: unknown): string {
+  const message = messageOf(error);
+  if (!(error instanceof DroverError) || SAYS_WHAT_TO_DO.includes(error.code) || !error.advice)
+    return message;
+  return `${message.replace(/\.$/, '')}. ${error.advice} (${error.code})`;
 }

@@ -6,10 +6,11 @@ import type { WireMessage } from '../shared/brokers/broker.ts';
 import { count, plural } from '../shared/core/values.ts';
 import { fromRaw } from '../shared/endpoints/queue/raw.ts';
 import { parseJson } from '../shared/formats/json.ts';
+import type { Submission } from '../shared/operations/bodies.ts';
 import { Publication } from '../shared/operations/publication.ts';
 import type { QueueAccess } from '../shared/operations/queues.ts';
 import { addProtoFlags, type GlobalFlags, headerFlag, type Pairs, type ProtoFlags } from './support/flags.ts';
-import { print } from './support/output.ts';
+import { note, print } from './support/output.ts';
 import { bar, withProgress } from './support/progress.ts';
 import { withTargetQueue } from './support/project.ts';
 import { stopSignal } from './support/signals.ts';
@@ -57,7 +58,7 @@ async function publish(name: string, _: unknown, command: Command): Promise<void
   await withTargetQueue(name, flags, async (queue) => {
     if (body !== undefined)
       await queue.send(
-        await queue.encode({
+        await encoder(queue)({
           id,
           headers,
           body: Buffer.from(body),
@@ -70,17 +71,31 @@ async function publish(name: string, _: unknown, command: Command): Promise<void
   });
 }
 
+/** A body that does not fit the contract is sent all the same, as another program's would be. The first is told of. */
+function encoder(queue: QueueAccess): (submission: Submission) => Promise<WireMessage> {
+  let told = false;
+  return async (submission) => {
+    const message = await queue.encode(submission);
+    const misfit = told ? undefined : await queue.misfit(message);
+    if (misfit !== undefined)
+      note([`A body does not fit the contract, so its reader will give it up: ${misfit}`]);
+    told ||= misfit !== undefined;
+    return message;
+  };
+}
+
 async function publishLines(
   queue: QueueAccess,
   { file, raw, charset, header: headers = {} }: PublishFlags,
 ): Promise<number> {
+  const encode = encoder(queue);
   const read = (line: string): WireMessage | Promise<WireMessage> => {
     if (raw) {
       const message = fromRaw(line);
       return { ...message, headers: { ...message.headers, ...headers } };
     }
     parseJson(line, true);
-    return queue.encode({ headers, body: Buffer.from(line) });
+    return encode({ headers, body: Buffer.from(line) });
   };
   const handle = file === undefined ? undefined : await open(file);
   const input: Readable = handle?.createReadStream() ?? process.stdin;

@@ -3,6 +3,7 @@ import { isTopic } from '../shared/brokers/broker.ts';
 import { sleepUnless, systemClock } from '../shared/core/clock.ts';
 import { ConfigError, ignore } from '../shared/core/errors.ts';
 import { count, printable } from '../shared/core/values.ts';
+import { hintsForQueue } from '../shared/operations/browsable.ts';
 import { Census } from '../shared/operations/census.ts';
 import { placeNamed } from '../shared/operations/queues.ts';
 import type { CensusResult, CensusRow, Figure } from '../shared/operations/views.ts';
@@ -46,6 +47,7 @@ export function queuesCommand(program: Command): void {
 async function queues(names: string[], _: unknown, command: Command): Promise<void> {
   const flags = command.optsWithGlobals<QueuesFlags>();
   await withFleet(flags, { fleetIsOptional: names.length > 0 }, async (access) => {
+    note(names.flatMap((name) => hintsForQueue(name, access.graph)));
     const places = names.map((name) => {
       const { broker, destination } = placeNamed(name, access.graph);
       if (isTopic(destination))

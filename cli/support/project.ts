@@ -12,12 +12,16 @@ import { type Fleet, fleet as defineFleet, withPrefix } from '../../shared/fleet
 import { FleetGraph } from '../../shared/fleet/graph.ts';
 import { loadFleet } from '../../shared/fleet/load.ts';
 import { chooseServers, HOW_TO_SET_A_BROKER, type Servers } from '../../shared/fleet/servers.ts';
+import { likelyMisspelt } from '../../shared/fleet/settings-check.ts';
 import { loadSettings } from '../../shared/fleet/settings-files.ts';
 import * as engine from '../../shared/index.ts';
 import type { FleetAccess } from '../../shared/operations/access.ts';
+import { hintsForQueue } from '../../shared/operations/browsable.ts';
 import { QueueAccess } from '../../shared/operations/queues.ts';
 import { stderrLogger } from '../../shared/worker/logger.ts';
 import { DEFAULT_FLEET_FILE, type GlobalFlags, type ProtoFlags, withProto } from './flags.ts';
+import { note } from './output.ts';
+import { SUPERVISED } from './replica.ts';
 
 /** What the global flags and the environment come to. */
 export interface Project {
@@ -67,6 +71,7 @@ export async function readFleet(
     profile: flags.profile,
     ...sources,
   });
+  if (!process.env[SUPERVISED]) note(likelyMisspelt(fleet, Object.keys(flags.set ?? {})));
   return { fleet, settings };
 }
 
@@ -121,7 +126,8 @@ export function withTargetQueue(
 ): Promise<void> {
   return withFleet(flags, { fleetIsOptional: true }, async (access) => {
     const queue = await QueueAccess.open(withProto(name, flags), access);
-    if (queue.strange) console.error(`Note: no route of the fleet reads or writes '${name}'.`);
+    if (queue.strange)
+      note([`No route of the fleet reads or writes '${name}'`, ...hintsForQueue(name, access.graph)]);
     await task(queue);
   });
 }

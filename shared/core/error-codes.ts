@@ -13,11 +13,11 @@ export const ADVICE = {
   DROVER_GROUP_STATE: "See the group's state with 'drover groups list'.",
   DROVER_HANDLER_FAILED: 'Mend the onError handler as well as the first cause, and replay the message.',
   DROVER_HTTP_FAILED:
-    "Check the URL, the proxy and the certificates, and that the service answers within 'timeout'.",
+    'Check that the service is up, and its URL and certificates. More attempts, or a circuitBreaker, outlast its outages.',
   DROVER_HTTP_nnn:
     'Mend the request or the service, by the status in the code. If that status is expected, handle HttpError.',
   DROVER_INCOMPLETE: 'Follow the notes that were printed, and export again before you drop anything.',
-  DROVER_INVALID: 'Correct the body or its contract, and replay the message.',
+  DROVER_INVALID: 'Correct the body, its contract or the step that refused it, and replay the message.',
   DROVER_LEASE_LOST:
     "Nothing is lost, since another replica has the work. If it happens often, raise 'lease' or block the event loop less.",
   DROVER_MQTT_REFUSED: "Give the MQTT user the right to publish to the topic, and check the server's limits.",
@@ -57,8 +57,7 @@ export const ADVICE = {
   DROVER_TRANSACTION_ENDED:
     'Move the statement into the transaction, where the block waits for it, or to after the block.',
   DROVER_UNAVAILABLE: 'Bring the server back, or make room in it. A route waits, and uses no attempt.',
-  DROVER_UNREACHABLE:
-    'Check that the server is running, and that its URL has the right host, port and login.',
+  DROVER_UNREACHABLE: 'Check the server and its URL.',
   DROVER_UNROUTABLE: 'Bind a queue to the exchange for that key, and replay the message.',
   DROVER_UNSAFE_BROWSE:
     "Take the queue's delivery limit off, or set RABBITMQ_MANAGEMENT_URL so that Drover can see that it has none.",

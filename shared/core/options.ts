@@ -59,12 +59,20 @@ export const booleanOption = () =>
     return z.NEVER;
   });
 
+/** The known name that this may be a mistake for. */
+export function nearestTo(name: string, known: readonly string[]): string | undefined {
+  if (known.length === 0) return undefined;
+  const nearest = closest(name, [...known]);
+  return distance(name.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, name.length / 3)
+    ? nearest
+    : undefined;
+}
+
 /** The end of a message about an unknown name: the nearest known one, or else all of them. */
 export function suggest(name: string, known: readonly string[]): string {
   if (known.length === 0) return 'There are none';
-  const nearest = closest(name, [...known]);
-  const near = distance(name.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, name.length / 3);
-  return near ? `Did you mean '${nearest}'?` : `Choose from: ${known.join(', ')}`;
+  const nearest = nearestTo(name, known);
+  return nearest !== undefined ? `Did you mean '${nearest}'?` : `Choose from: ${known.join(', ')}`;
 }
 
 export function checkOptionNames(values: object, known: readonly string[], where: string): void {

@@ -21,11 +21,11 @@ export interface Failure {
 /** What is kept of an error, with no secret in it. */
 export function failureOf(
   error: unknown,
-  where: Pick<Failure, 'stage' | 'step' | 'attempts'>,
+  { stage, step, attempts }: Pick<Failure, 'stage' | 'step' | 'attempts'>,
   settings: Settings,
 ): Failure {
   const masked = (value: unknown): string => messageOf(value, (text) => settings.mask(text));
-  return { ...where, error: masked(error), code: masked(codeOf(error) ?? 'ERROR') };
+  return { stage, step, error: masked(error), code: masked(codeOf(error) ?? 'ERROR'), attempts };
 }
 
 /** Whoever waits for the result of a request. */

@@ -42,6 +42,8 @@ export interface EndpointServices {
   readonly connectTimeout: number | undefined;
   /** In a test: a server opens no port until its URL is asked for, and then a free one. */
   readonly portsOnDemand: boolean;
+  /** The process's connections that are down now, by their roles. */
+  serversAway(): string[];
   /** False if no store is set. */
   readonly sharesState: boolean;
   store(): Promise<StateStore>;

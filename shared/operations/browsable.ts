@@ -1,4 +1,5 @@
 import { type Endpoint, toEndpoint } from '../core/endpoint.ts';
+import { nearestTo } from '../core/options.ts';
 import { fromRaw } from '../endpoints/queue/raw.ts';
 import { locate } from '../endpoints/uri.ts';
 import { allRoutes } from '../fleet/fleet.ts';
@@ -42,4 +43,15 @@ export function browsableIn(graph: FleetGraph): string[] {
     node.kind === 'queue' || /^browse:[\w.-]+$/i.test(node.label) ? node.label : [],
   );
   return [...new Set([...named, ...own])].sort();
+}
+
+/** What an operator may have meant by a name that is none of the fleet's queues. */
+export function hintsForQueue(name: string, graph: FleetGraph): string[] {
+  const known = browsableIn(graph);
+  if (known.includes(name) || usesOf(graph).some(({ node }) => node.label === name)) return [];
+  const stage = graph.fleet.routes.find((route) => route.name === name);
+  const read = stage && graph.queueReadBy(stage);
+  if (read) return [`'${name}' is a stage. Its queue is '${labelOf(read, graph)}'`];
+  const nearest = nearestTo(name, known);
+  return nearest === undefined ? [] : [`The fleet has no queue '${name}', but has '${nearest}'`];
 }

@@ -17,6 +17,7 @@ import { readReply } from '../endpoints/queue/replies.ts';
 import type { Place } from '../endpoints/scheme.ts';
 import { escapeAddress, locate, type Location } from '../endpoints/uri.ts';
 import type { FleetGraph } from '../fleet/graph.ts';
+import { decodeBody } from '../formats/by-value.ts';
 import type { FleetAccess } from './access.ts';
 import { encode, readable, type Submission } from './bodies.ts';
 import type { Browsable, Seen, Shown, Total } from './browse.ts';
@@ -123,6 +124,18 @@ export class QueueAccess implements Browsable {
       }
     } finally {
       await messages.return(0);
+    }
+  }
+
+  /** Why the queue's contract would refuse the message, if it would. */
+  async misfit({ body, contentType }: WireMessage): Promise<string | undefined> {
+    const { codec } = this.access;
+    try {
+      if (codec) await decodeBody(body, codec, contentType);
+      return undefined;
+    } catch (error) {
+      if (error instanceof Reject) return messageOf(error);
+      throw error;
     }
   }
 

@@ -58,6 +58,7 @@ export function servicesOf(
     receivers,
     sharing,
     connectTimeout: connections.connectTimeout,
+    serversAway: () => connections.states.flatMap(([role, connected]) => (connected ? [] : role)),
     portsOnDemand: instruments.portsOnDemand ?? false,
     fleet: graph.fleet,
     settings: graph.settings,

@@ -65,7 +65,7 @@ describe('publish and browse', () => {
     expect(result).toMatchObject({
       code: 1,
       stderr: expect.stringMatching(
-        /^Note: no route .* 'q'\.\ndrover: Line 1501: .*not valid JSON.*Sent: 1,500 messages\n$/,
+        /^Note: No route .* 'q'\.\ndrover: Line 1501: .*not valid JSON.*Sent: 1,500 messages\. Mend .*\(DROVER_PUBLISH_FAILED\)\n$/,
       ),
     });
     expect(await rig.depth('q')).toBe(1500);
@@ -83,6 +83,30 @@ describe('publish and browse', () => {
   });
 });
 
+describe('a slip', () => {
+  it.each([
+    ['queues relay', "Note: 'relay' is a stage. Its queue is 'in'.\n"],
+    ['browse groops', "Note: The fleet has no queue 'groops', but has 'groups'.\n"],
+    ['publish evnts --body 1', "Note: The fleet has no queue 'evnts', but has 'events'.\n"],
+    ['dead list events', "drover: 'events' is a queue. Name its stage, 'collect'\n"],
+  ])('in a name, as in %s, is pointed out', async (words, hint) => {
+    const { run } = await createDeployment(() => FIXTURE);
+    expect((await run(words.split(' '))).stderr).toContain(hint);
+  });
+
+  it("in a setting's key is pointed out, and a key that only a callback could know is not", async () => {
+    const { stderr } = await drover(['topology', 'check', '--set=inbx=a', '--set=out=b', '--set=greeting=c']);
+    expect(stderr.match(/^Note.*/gm)).toEqual(["Note: The fleet names no setting 'inbx', but has 'inbox'."]);
+  });
+
+  it('in a body is pointed out once, and the bodies are sent', async () => {
+    const { run } = await createDeployment();
+    const { stdout, stderr } = await run(['publish', 'lines'], { input: '{}\n{}' });
+    expect(stdout).toBe('Published 2 messages to lines\n');
+    expect(stderr).toMatch(/^Note: A body does not fit the contract, so its reader will give it up: .*\n$/);
+  });
+});
+
 describe('request', () => {
   it("prints the reply, or the responder's error, or that nobody answered", async () => {
     const { run, launch } = await createDeployment(() => FIXTURE);
@@ -97,7 +121,9 @@ describe('request', () => {
     expect(await ask('{}')).toEqual({
       code: 1,
       stdout: '',
-      stderr: expect.stringMatching(/^drover: '.*greet' rejected the request: No name\n$/),
+      stderr: expect.stringMatching(
+        /^drover: '.*greet' rejected the request: No name\. .* \(DROVER_REJECTED\)\n$/,
+      ),
     });
     expect(await run(['request', 'silent', '--body', '1', '--timeout', '50ms'])).toMatchObject({
       code: 1,
@@ -119,7 +145,7 @@ describe('a failure', () => {
     expect(await drover(args, { env })).toEqual({
       code: 1,
       stdout: '',
-      stderr: `drover: Cannot reach RabbitMQ at amqp://127.0.0.1:${port}: connect ECONNREFUSED 127.0.0.1:${port}\n`,
+      stderr: `drover: Cannot reach RabbitMQ at amqp://127.0.0.1:${port}: connect ECONNREFUSED 127.0.0.1:${port}. Check the server and its URL. (DROVER_UNREACHABLE)\n`,
     });
   });
 

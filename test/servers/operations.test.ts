@@ -99,7 +99,15 @@ describe.each(['rabbitmq', 'activemq', 'bullmq'])('on %s', (broker) => {
 
     const errors = jsonLines((await run(['dead', 'list', 'work', '--json'])).stdout);
     expect(errors).toMatchObject([
-      { count: 4, error: 'No stock', varies: false, stage: 'work', step: 'tap1', code: 'DROVER_REJECTED' },
+      {
+        count: 4,
+        error: 'No stock',
+        varies: false,
+        stage: 'work',
+        step: 'tap1',
+        code: 'DROVER_REJECTED',
+        advice: expect.stringContaining('replay'),
+      },
       { count: 3, error: expect.stringMatching(/^Unknown product [135]$/), varies: true },
     ]);
     const dry = await run(['dead', 'replay', 'work', '--error', errors[1].key, '--dry-run']);

@@ -154,3 +154,24 @@ describe('when RabbitMQ', () => {
     expect((await (await rig.listen('answers')).take(1))[0].body).toBe('question');
   });
 });
+
+it('a queue that another replica is just making is declared once it is there', async () => {
+  const [maker, other] = [await connectRabbit({ url: rabbit.url }), await connectRabbit({ url: rabbit.url })];
+  const [queue, cue] = [
+    { name: unique(), type: 'quorum' },
+    { name: unique(), type: 'quorum' },
+  ] as const;
+  await maker.declare(queue);
+  // RabbitMQ writes a new queue to two tables. This holds it between the two, until the cue has been declared.
+  await rabbit.ctl(
+    'eval',
+    `Find = fun(Name) -> rabbit_amqqueue:lookup(rabbit_misc:r(<<"/">>, queue, Name)) end,
+    {ok, Queue} = Find(<<"${queue.name}">>),
+    mnesia:dirty_delete(rabbit_queue, amqqueue:get_name(Queue)),
+    spawn(fun Wait() -> case Find(<<"${cue.name}">>) of
+      {ok, _} -> mnesia:dirty_write(rabbit_queue, Queue);
+      _ -> timer:sleep(5), Wait()
+    end end).`,
+  );
+  await expect(Promise.all([other.declare(queue), other.declare(cue)])).resolves.toHaveLength(2);
+});

@@ -17,7 +17,10 @@ async function refusal(broker: keyof typeof URL_VARIABLES, url: string) {
   });
   expect(code).toBe(1);
   expect(stderr).toMatch(/^drover: Refused by \w+ at [^\n@]+\n$/);
-  return stderr.trim().replace(/^.*:\d+\S*: /, '');
+  return stderr
+    .trim()
+    .replace(/^.*:\d+\S*: /, '')
+    .replace('. Check the server and its URL. (DROVER_UNREACHABLE)', '');
 }
 
 describe.each(['rabbitmq', 'activemq', 'bullmq'] as const)('a connection to %s', (name) => {

@@ -32,6 +32,7 @@ it.each(SAMPLES)(
     const fleet = `--fleet=${join(FOLDER, 'fleet.ts')}`;
     const worker = new Drover(['run', '*', fleet, '--admin-port=0'], { env });
     onTestFinished(() => worker.stop().then(() => undefined));
+    await worker.logged('Ready');
     const out = await drain(
       await connectTo(serversOn(kind)),
       { name: `${prefix}out`, type: 'quorum' },

@@ -151,3 +151,19 @@ it('a stage that uses only queues loads no library of another endpoint or format
     ['csv-parse', 'picomatch'],
   ]);
 });
+
+it('a request whose time runs out while the broker is away gets 503, and not 504', async () => {
+  const proxy = await startProxy(inject('rabbitUrl'));
+  const rig = await createRig(realServers({ RABBITMQ_URL: proxy.url }));
+  const worker = await rig.start([
+    route('hook')
+      .from(httpServer('http://127.0.0.1:0/', { timeout: 200 }))
+      .to('queue:out'),
+  ]);
+  const url = await urlOf(worker.stages, 'hook');
+  proxy.goDown();
+  await until(() => !worker.ready);
+  const response = await post(url, {});
+  proxy.comeBack();
+  expect([response.status, response.headers.get('retry-after')]).toEqual([503, '1']);
+});

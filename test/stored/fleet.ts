@@ -19,7 +19,7 @@ const work = route('work')
 const tally = route('tally')
   .from<{ user: string; n: number }>('queue:events')
   .map(({ body }) => ({ ...body, big: 10n ** 20n, at: new Date(body.n) }))
-  .aggregate({ by: ({ body }) => body.user, size: 3, keep: 'messages' })
+  .aggregate({ by: ({ body }) => body.user, size: 3, as: 'messages' })
   .tap(({ headers }, context) => meet(headers.drover_group_key, context))
   .map(({ body: members }) => members.map(({ id, body }) => `${id} ${body.big + 1n} ${body.at.getTime()}`))
   .to('queue:out');

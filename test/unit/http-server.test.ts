@@ -405,3 +405,20 @@ describe('a multipart form', () => {
     expect(lines.at(-1).msg).toContain('Cannot keep a body in');
   });
 });
+
+it('warns of one refused request a minute for each status, and counts the others', async () => {
+  const t = await started([at('/', { token: 'right' }).tap(failing(new Reject('Not today')))]);
+  const url = await t.urlOf('serve');
+  const call = async (token: string) =>
+    ((await (await fetch(url, { headers: { authorization: `Bearer ${token}` } })).json()) as any).id;
+  const ids = [];
+  for (const token of ['wrong', 'wrong', 'wrong', 'right', 'right']) ids.push(await call(token));
+  await t.clock.advance('1m');
+  ids.push(await call('wrong'));
+
+  expect(t.logs.filter(({ level }) => level === 'warn')).toMatchObject([
+    { messageId: ids[0], status: 401 },
+    { messageId: ids[3], status: 422, msg: 'Turned a request away: Not today' },
+    { messageId: ids[5], status: 401, othersSinceLast: 2 },
+  ]);
+});

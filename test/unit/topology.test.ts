@@ -40,6 +40,10 @@ describe('topology check', () => {
     expect(await problems(orders)).toEqual([]);
   });
 
+  it("needs no value for a service's origin", async () => {
+    expect(await problems([first().to('{{partner}}/events')])).toEqual([]);
+  });
+
   it('finds what nobody reads or feeds, unless it is external', async () => {
     const routes = [
       first().to('queue:ordres').to('topic:news').to('direct:nobody'),

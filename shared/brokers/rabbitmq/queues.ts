@@ -1,4 +1,5 @@
 import type { ChannelModel, Options, Replies } from 'amqplib';
+import { sleep, systemClock } from '../../core/clock.ts';
 import { formatDuration } from '../../core/duration.ts';
 import { codeOf } from '../../core/errors.ts';
 import type { QueueSpec } from '../broker.ts';
@@ -48,14 +49,20 @@ export async function findQueue(model: ChannelModel, name: string): Promise<Repl
   }
 }
 
+/** While another client's declaration is half written, RabbitMQ says that the queue's node is down (404). */
+const PAUSES = [10, 40, 160, 640, 2560];
+
 /** Declares first and looks second: RabbitMQ logs every failed look as an error, and most queues are ours. */
 export async function ensureQueue(
   model: ChannelModel,
   { name, options }: RabbitQueue,
+  [pause, ...later] = PAUSES,
 ): Promise<Replies.AssertQueue> {
   try {
     return await withChannel(model, (channel) => channel.assertQueue(name, options));
   } catch (error) {
+    if (codeOf(error) === '404' && pause !== undefined)
+      return sleep(systemClock, pause).then(() => ensureQueue(model, { name, options }, later));
     // It was made with other arguments (406), or this login may use queues but not declare them (403).
     const existing = ['403', '406'].includes(codeOf(error) ?? '') && (await findQueue(model, name));
     if (existing) return existing;

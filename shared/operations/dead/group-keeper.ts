@@ -1,7 +1,7 @@
 import { HEADER } from '../../core/headers.ts';
 import { headersOf } from '../../endpoints/queue/dead-copy.ts';
 import { rowOf, type Shelf } from '../groups.ts';
-import type { Handling, Keeper } from './keeper.ts';
+import type { Handling, Keeper, Remarks } from './keeper.ts';
 import { type DeadLetter, toLetter } from './letters.ts';
 
 /** The groups of one step whose emission was given up. Each is shown as a letter whose body says what it holds. */
@@ -11,7 +11,7 @@ export class GroupKeeper implements Keeper {
 
   constructor(private readonly shelf: Shelf) {}
 
-  async *letters(): AsyncGenerator<DeadLetter> {
+  async *letters({ notes }: Remarks): AsyncGenerator<DeadLetter> {
     this.seen = new Map();
     for await (const group of this.shelf.outbox.list('parked')) {
       const { id, failure } = group;
@@ -23,6 +23,7 @@ export class GroupKeeper implements Keeper {
         this.shelf.stage,
       );
       this.seen.set(id, letter);
+      notes.add("A parked group goes by the group's id, and 'drover groups show ID' shows its bodies");
       yield letter;
     }
   }

@@ -144,6 +144,8 @@ function queuesBehind(
   const { broker, destination: dead } = placeNamed(name, graph);
   if (isTopic(dead) || !DEAD.test(dead.name)) {
     const stages = allRoutes(fleet).map((route) => route.name);
+    const [reader] = [...known.values()].flat().filter(({ queue }) => queue.name === dead.name);
+    if (reader?.owner) throw new ConfigError(`'${name}' is a queue. Name its stage, '${reader.owner}'`);
     const advice =
       stages.length > 0 ? suggest(name, stages) : "With no fleet file, name a queue, as in 'orders.dead'";
     throw new ConfigError(`There is no stage '${name}'. ${advice}`);

@@ -42,12 +42,15 @@ function refusal(kind: Problem['kind'], check: () => unknown, place = ''): Probl
   }
 }
 
+/** It has another scheme, or is a URL whose origin is a setting. */
+const OUTSIDE = /^([a-z][\w+.-]*:|\{\{[^{}]*\}\}\/)/i;
+
 /** One that should join two routes, and cannot be followed. */
 function oddEndpoint({ stage, endpoint, place, node }: Use, { settings, fleet }: FleetGraph): Problem[] {
   if (place || !endpoint) return [];
   if (/^(direct|seda):/i.test(endpoint.uri))
     return [{ kind: 'unread', message: `'${stage}' sends to '${node.label}', which no route reads` }];
-  const matters = PLACE_SCHEME.test(endpoint.uri) || !/^[a-z][\w+.-]*:/i.test(endpoint.uri);
+  const matters = PLACE_SCHEME.test(endpoint.uri) || !OUTSIDE.test(endpoint.uri);
   return matters ? refusal('endpoint', () => placeOf(endpoint, settings, fleet), `Stage '${stage}': `) : [];
 }
 

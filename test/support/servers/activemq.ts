@@ -53,6 +53,8 @@ export async function startActiveMq({ scheduler = true, tls, query = '' }: Activ
 
   const jar = program('activemq.jar');
   const java = [program('java'), '-Xmx1g', '-XX:+UseSerialGC', '-Dfile.encoding=UTF-8'];
+  // A test is over before the optimising compiler has paid for itself. A benchmark is not.
+  if (process.env.VITEST) java.push('-XX:TieredStopAtLevel=1');
   const places = [`-Dactivemq.home=${dirname(dirname(jar))}`, `-Dactivemq.base=${folder}`];
   const command = [...java, ...places, '-jar', jar, 'start', `xbean:file:${folder}/activemq.xml`];
   const daemon = new Daemon(command, folder, () => accepts(stomp));

@@ -49,15 +49,15 @@ type Contract<In, Reply> = HttpOptions<NoInfer<In>> & {
 /** A URL to call, with its options and the formats of both directions. */
 export function http<In = unknown>(
   url: string,
-  contract: Contract<In, never> & ({ readonly as: 'response' } | { readonly passThrough: true }),
+  options: Contract<In, never> & ({ readonly as: 'response' } | { readonly passThrough: true }),
 ): Endpoint<In, never, HttpResponse<Bytes>>;
 export function http<In = unknown, Reply = Bytes>(
   url: string,
-  contract: Contract<In, Reply> & { readonly as: 'stream' },
+  options: Contract<In, Reply> & { readonly as: 'stream' },
 ): Endpoint<In, never, Reply>;
 export function http<In = unknown, Reply = Untyped>(
   url: string,
-  contract?: Contract<In, Reply>,
+  options?: Contract<In, Reply>,
 ): Endpoint<In, never, Reply>;
 export function http(url: string, { request, reply, ...options }: Contract<never, unknown> = {}): Endpoint {
   return toEndpoint({ uri: url, options: {}, format: request, replyFormat: reply }, options);

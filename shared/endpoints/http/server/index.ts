@@ -44,13 +44,13 @@ type Contract<Body> = HttpServerOptions & { readonly request?: Format<never, Bod
 /** An address to serve, as in `'http://:8080/orders/:id'`, with the formats of both directions. */
 export function httpServer(
   url: string,
-  contract: Contract<never> & { readonly as: 'form' },
+  options: Contract<never> & { readonly as: 'form' },
 ): Endpoint<never, Form>;
 export function httpServer<Body = AsyncIterable<Uint8Array> | undefined>(
   url: string,
-  contract: Contract<Body> & { readonly as: 'stream' },
+  options: Contract<Body> & { readonly as: 'stream' },
 ): Endpoint<never, Body>;
-export function httpServer<Body = Untyped>(url: string, contract?: Contract<Body>): Endpoint<never, Body>;
+export function httpServer<Body = Untyped>(url: string, options?: Contract<Body>): Endpoint<never, Body>;
 export function httpServer(url: string, { request, reply, ...options }: Contract<unknown> = {}): Endpoint {
   return toEndpoint({ uri: url, options: {}, format: request, replyFormat: reply }, options);
 }

@@ -1,5 +1,5 @@
 import { Bell } from '../../../core/clock.ts';
-import { ConfigError, ignore, isRejection, messageOf } from '../../../core/errors.ts';
+import { ConfigError, ignore, isRejection, messageOf, Timeout } from '../../../core/errors.ts';
 import { derivedId, freshId } from '../../../core/ids.ts';
 import type { Share } from '../../../core/sharing.ts';
 import { TaskGroup } from '../../../core/task-group.ts';
@@ -13,6 +13,7 @@ import { Listener, type Visit } from './listener.ts';
 import type { ServingSettings } from './options.ts';
 import { asRefusal, type Outgoing, refusalReply, unavailable } from './outgoing.ts';
 import { PathPattern } from './paths.ts';
+import { RefusalLog } from './refusal-log.ts';
 import { type Conversation, RequestWork, type Send } from './work.ts';
 import { write } from './write.ts';
 
@@ -56,6 +57,7 @@ export class HttpSource implements Source {
   private readonly visits = new TaskGroup();
   private readonly stopping: Bell;
   private readonly paths: PathPattern[];
+  private readonly refusals: RefusalLog;
   private listener: Share<Listener> | undefined;
   private admitted = 0;
   private unmounts: (() => void)[] = [];
@@ -68,6 +70,7 @@ export class HttpSource implements Source {
   ) {
     [this.concurrency, this.timeout] = [options.concurrency, options.timeout ?? 30_000];
     this.stopping = new Bell(services.clock);
+    this.refusals = new RefusalLog(services);
     this.paths = pages.map(({ path }) => new PathPattern(path));
   }
 
@@ -124,14 +127,17 @@ export class HttpSource implements Source {
       }
     } catch (error) {
       const reason = messageOf(error, (text) => settings.mask(text));
-      log[isRejection(error) ? 'debug' : 'warn']({ messageId: id }, `Turned a request away: ${reason}`);
+      if (isRejection(error)) this.refusals.note(id, error, reason);
+      else log.warn({ messageId: id }, `Turned a request away: ${reason}`);
       await send(refusalReply(asRefusal(error, reason), id)).catch(ignore);
     }
   }
 
   /** A route that states a retry policy is run again while its caller waits. */
   private async run(id: string, conversation: Conversation, intake: Intake, send: Send) {
-    const work = new RequestWork(id, this.timeout, conversation, send);
+    const work = new RequestWork(id, this.timeout, conversation, send, (error, reason) =>
+      this.blame(id, error, reason),
+    );
     for (;;) {
       await intake.run(work);
       const { wait } = work;
@@ -139,5 +145,18 @@ export class HttpSource implements Source {
       if (wait !== undefined && this.ready) await this.stopping.wait(wait);
       if (wait === undefined || !this.ready) return work.outcome;
     }
+  }
+
+  /** Gives the error that the caller is told of. Time that ran out during an outage is the outage's fault. */
+  private blame(id: string, error: unknown, reason: string): unknown {
+    if (isRejection(error)) this.refusals.note(id, error, reason);
+    const away = error instanceof Timeout ? this.services.serversAway() : [];
+    if (away.length === 0) return error;
+    this.refusals.note(
+      id,
+      unavailable(),
+      `Its time ran out with no connection to the ${away.join(' or the ')}`,
+    );
+    return unavailable();
   }
 }

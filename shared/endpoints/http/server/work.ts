@@ -45,6 +45,7 @@ export class RequestWork implements Work {
     readonly timeout: number,
     private readonly conversation: Conversation,
     stream: Send,
+    blame: (error: unknown, reason: string) => unknown,
   ) {
     ({ headers: this.headers, properties: this.properties, contentType: this.contentType } = conversation);
     this.outcome = this.refusal(unavailable());
@@ -57,7 +58,7 @@ export class RequestWork implements Work {
       answer,
       answerNothing: () => answer(),
       answerError: (_, error, reason) => {
-        this.outcome = conversation.failure(error, reason, id);
+        this.outcome = conversation.failure(blame(error, reason), reason, id);
         this.told = true;
         return Promise.resolve();
       },

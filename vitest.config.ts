@@ -4,7 +4,6 @@ import { LongestFirst } from './test/support/longest-first.ts';
 
 const source = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
-const CRASHES = 'test/servers/crashes.test.ts';
 const EXAMPLES_WITH_SERVERS = 'examples/with-servers/*.test.ts';
 const EXAMPLES_WITH_BROKERS = 'examples/with-brokers/*.test.ts';
 const onServers = { globalSetup: 'test/support/global-setup.ts', testTimeout: 120_000, hookTimeout: 120_000 };
@@ -26,16 +25,15 @@ const projects = [
     isolate: false,
   },
   { name: 'console', include: ['test/console/*.test.ts'], testTimeout: 120_000, hookTimeout: 120_000 },
-  // These mostly wait, for restarts, leases and heartbeats.
+  // More workers than cores, since these and the faults often wait, for restarts, leases and heartbeats.
   {
     name: 'servers',
-    include: ['test/servers/**/*.test.ts', EXAMPLES_WITH_BROKERS],
-    exclude: [CRASHES],
+    include: ['test/servers/*.test.ts', EXAMPLES_WITH_BROKERS],
     ...onServers,
     maxWorkers: 4,
+    isolate: false,
   },
-  // Apart, because they fill every core, and a lease in another test could run out.
-  { name: 'crashes', include: [CRASHES, 'test/chaos/*.test.ts'], ...onServers },
+  { name: 'faults', include: ['test/{faults,chaos}/*.test.ts'], ...onServers, maxWorkers: 3 },
   {
     name: 'interop',
     include: ['test/interop/*.test.ts'],

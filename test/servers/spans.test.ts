@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
-import { propagation, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
+import { context, propagation, SpanKind, SpanStatusCode, trace } from '@opentelemetry/api';
 import { UndiciInstrumentation } from '@opentelemetry/instrumentation-undici';
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from '@opentelemetry/sdk-trace-node';
 import { type AnyRoute, fleet, http, Reject, route, setting, startFleet } from 'drover';
-import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
+import { afterAll, beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { serve } from '../../examples/helpers.ts';
 import { BROKER_NAMES } from '../../shared/brokers/broker.ts';
 import { failing, range, recordingLog, unique } from '../support/basics.ts';
@@ -18,6 +18,8 @@ const exporter = new InMemorySpanExporter();
 new NodeTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] }).register();
 const tracer = trace.getTracer('user');
 beforeEach(() => exporter.reset());
+// Later files run in this process too.
+afterAll(() => [trace, propagation, context].forEach((api) => api.disable()));
 
 const named = (name: string) => exporter.getFinishedSpans().filter((span) => span.name === name);
 const ended = (name: string, count = 1) => until(() => named(name).length >= count && named(name), name);

@@ -3,18 +3,22 @@ import { BaseSequencer, type TestSpecification } from 'vitest/node';
 
 /** Longest first. Begun late, one of these would run on alone after all the rest. */
 const LONG = [
-  'chaos',
   'poison',
-  'conformance',
-  'operations',
+  'chaos',
   'outages',
   'crashes',
+  'conformance',
+  'operations',
   'demo',
   'links',
   'activemq',
-  'clusters',
-  'artemis',
+  'processes',
+  'redis-groups',
+  'replicas',
+  'cli',
   'package',
+  'artemis',
+  'deployment',
   'orders',
   'simulate',
 ];

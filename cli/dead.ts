@@ -146,7 +146,7 @@ async function list(job: Job): Promise<void> {
   for (const code of new Set(groups.map((group) => group.code))) {
     const keys = groups.filter((group) => group.code === code).map(({ key }) => key);
     const advice = adviceFor(code);
-    if (advice) console.error(`${keys.join(', ')} (${printable(code ?? '')}): ${advice}`);
+    if (advice) console.error(`${keys.join(', ')} (${printable(code)}): ${advice}`);
   }
 }
 

@@ -59,7 +59,8 @@ export function surface(): Set<ts.Symbol> {
     const [declaration] = (symbol && symbol.declarations) || [];
     const atTop =
       declaration &&
-      (ts.isVariableDeclaration(declaration) || declaration.parent?.kind === ts.SyntaxKind.SourceFile);
+      (ts.isVariableDeclaration(declaration) ||
+        (!ts.isSourceFile(declaration) && ts.isSourceFile(declaration.parent)));
     if (symbol && atTop && isOwn(declaration)) found.add(symbol);
     ts.forEachChild(node, follow);
   }

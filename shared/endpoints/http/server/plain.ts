@@ -89,7 +89,7 @@ export function readBody(bytes: Uint8Array, { headers }: HttpRequest, { codec }:
 export async function plainPage(path: string, serving: Serving): Promise<Page> {
   const limits = { ...limitsOf(serving), maxParts: serving.maxParts };
   const { as, codec } = serving;
-  const forms = as === 'form' ? await import('./form.ts') : undefined;
+  const readForm = as === 'form' ? (await import('./form.ts')).readForm : undefined;
   return {
     path,
     methods: serving.method,
@@ -100,13 +100,13 @@ export async function plainPage(path: string, serving: Serving): Promise<Page> {
         const stream = hasBody(visit) ? new RawBody(() => bytes, true) : undefined;
         return runWith(() => (codec ? codec.decode(stream ?? new Uint8Array()) : stream));
       }
-      if (!forms) {
+      if (!readForm) {
         const bytes = await wholeBody(visit, limits);
         return runWith(() => readBody(bytes, visit.request, serving));
       }
       const spool = new Spool(serving.spool);
       try {
-        const form = await forms.readForm(visit, limits, spool);
+        const form = await readForm(visit, limits, spool);
         return await runWith(() => form);
       } finally {
         await spool.close();

@@ -1,6 +1,7 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import { type Command, Option } from 'commander';
+import { BROKER_NAMES } from '../shared/brokers/broker.ts';
 import { ConfigError, DroverError, ignore } from '../shared/core/errors.ts';
 import { FleetGraph } from '../shared/fleet/graph.ts';
 import { impliedBroker } from '../shared/fleet/servers.ts';
@@ -83,7 +84,7 @@ async function monitoringObjects(): Promise<object[]> {
 async function objectsOf(flags: K8sFlags): Promise<object[]> {
   const broker = flags.broker ?? impliedBroker(process.env);
   if (!broker || broker === 'memory')
-    throw new ConfigError('Pods need a real broker. Pass --broker rabbitmq, activemq or bullmq');
+    throw new ConfigError(`Pods need a real broker. Pass --broker with one of: ${BROKER_NAMES.join(', ')}`);
   const fleetFile = relative('.', flags.fleet ?? DEFAULT_FLEET_FILE);
   if (isAbsolute(fleetFile) || fleetFile.split(sep)[0] === '..')
     throw new ConfigError(

@@ -4,7 +4,7 @@ export const ADVICE = {
     'Something else holds what this needs. A route tries again by itself; run a command again when the other has ended.',
   DROVER_CIRCUIT_OPEN: 'Mend the service behind the circuit breaker. Messages wait until the circuit closes.',
   DROVER_CLAIM_LOST:
-    "Send the body again, and raise the claim check's 'keep' if its ticket waited for longer.",
+    "Send the body again. Raise the claim check's 'keep' if its ticket waited for longer, or else check that Redis keeps its data.",
   DROVER_CONFIG: 'Correct the route, option or setting that the message names.',
   DROVER_DECLINED: 'Answer yes, or pass --yes, to make the change.',
   DROVER_DEMO_FAILED: 'Look at the file and the reason that the message names, and run the demo again.',
@@ -15,9 +15,10 @@ export const ADVICE = {
   DROVER_HTTP_FAILED:
     'Check that the service is up, and its URL and certificates. More attempts, or a circuitBreaker, outlast its outages.',
   DROVER_HTTP_nnn:
-    'Mend the request or the service, by the status in the code. If that status is expected, handle HttpError.',
+    'Mend the request or the service, by the status in the code; with a 2xx, the reply does not fit its format. If it is expected, handle HttpError.',
   DROVER_INCOMPLETE: 'Follow the notes that were printed, and export again before you drop anything.',
-  DROVER_INVALID: 'Correct the body, its contract or the step that refused it, and replay the message.',
+  DROVER_INVALID:
+    'Correct the body, its contract or the step that refused it. Then send or replay the message.',
   DROVER_LEASE_LOST:
     "Nothing is lost, since another replica has the work. If it happens often, raise 'lease' or block the event loop less.",
   DROVER_MQTT_REFUSED: "Give the MQTT user the right to publish to the topic, and check the server's limits.",
@@ -32,8 +33,7 @@ export const ADVICE = {
   DROVER_POISON:
     'Find out why the message ends its process, such as by using up memory, before you replay it.',
   DROVER_PUBLISH_FAILED: 'Mend the cause, and publish the messages that were not sent.',
-  DROVER_REJECTED:
-    'The route refused the message. Correct the message or the route and replay it, or drop it.',
+  DROVER_REJECTED: 'The route refused the message. Correct the message or the route, and send or replay it.',
   DROVER_REPAIR_FAILED:
     "See what is left with 'drover dead list', mend the cause, and run the command again.",
   DROVER_REQUEST_FAILED: 'Look at the log of the stage that answers the request.',
@@ -49,8 +49,9 @@ export const ADVICE = {
     'Work that a stop cuts short goes back to its source. Make a call before stop(), or on a new client.',
   DROVER_STUCK_ROWS: "Correct the source's 'done', so that it takes each row out of the query's result.",
   DROVER_THROTTLED: "Send less, raise the throttle's limit, or let it wait in place of refusing.",
-  DROVER_TIMEOUT: "Check that whatever should answer is running, or raise the 'timeout' that ran out.",
-  DROVER_TOO_LARGE: 'Make it smaller or raise the limit that the message names, and replay it.',
+  DROVER_TIMEOUT:
+    'Check that whatever should answer is running and has room, or raise the timeout that ran out.',
+  DROVER_TOO_LARGE: 'Make it smaller, or raise the limit if the message names one. Then send or replay it.',
   DROVER_TOO_MANY:
     'Find out why groups do not end or replies do not come, or raise the limit that the message names.',
   DROVER_TOPOLOGY: 'Mend each problem that is listed, and run the command again.',
@@ -60,7 +61,7 @@ export const ADVICE = {
   DROVER_UNREACHABLE: 'Check the server and its URL.',
   DROVER_UNROUTABLE: 'Bind a queue to the exchange for that key, and replay the message.',
   DROVER_UNSAFE_BROWSE:
-    "Take the queue's delivery limit off, or set RABBITMQ_MANAGEMENT_URL so that Drover can see that it has none.",
+    'If a delivery limit is the cause, raise it to 1,000,000, and set RABBITMQ_MANAGEMENT_URL so that Drover can see it.',
 } as const;
 
 /** The `code` of an error that Drover raises. Those of HTTP end in the status, and those of SQL in the SQLSTATE. */

@@ -1,5 +1,6 @@
 // Drover inside another program. Nothing here is global: no signal handler, no port, no exit.
 import { existsSync } from 'node:fs';
+import type { BrokerName } from '../brokers/broker.ts';
 import { systemClock, within } from '../core/clock.ts';
 import type { Logger } from '../core/context.ts';
 import { DEFAULT_DRAIN_TIMEOUT } from '../core/deployment.ts';
@@ -24,7 +25,7 @@ export interface ConnectOptions {
   /** Where the servers' URLs and the settings' variables are read. The default is `process.env`. */
   readonly env?: Values;
   /** The default is the one whose URL is set. Memory must be asked for. */
-  readonly broker?: 'memory' | 'rabbitmq' | 'activemq' | 'bullmq';
+  readonly broker?: 'memory' | BrokerName;
   /** These beat the environment and the files. */
   readonly settings?: Readonly<Record<string, string | number | boolean>>;
   /** The folder of the settings files. With none, no file is read. */

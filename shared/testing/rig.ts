@@ -1,3 +1,4 @@
+import type { BrokerName } from '../brokers/broker.ts';
 import type { Logger, Resource } from '../core/context.ts';
 import { type Duration, formatDuration, requireDuration } from '../core/duration.ts';
 import type { Endpoint } from '../core/endpoint.ts';
@@ -32,7 +33,7 @@ export interface TestFleetOptions {
   /** Where `sendBody` sends. */
   readonly defaultEndpoint?: Endpoint | string;
   /** Sends the messages through a real broker, under a prefix of their own. The default is `DROVER_TEST_BROKER`, or memory. */
-  readonly broker?: 'memory' | 'rabbitmq' | 'activemq' | 'bullmq';
+  readonly broker?: 'memory' | BrokerName;
   /** Where a real broker's URL is read. The default is `process.env`. */
   readonly env?: Values;
   /** Where the clock begins. The default is the start of 2030. */

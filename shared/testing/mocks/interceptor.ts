@@ -11,6 +11,7 @@ import { copyOf } from '../../core/values.ts';
 import type { FleetNames } from '../../endpoints/scheme.ts';
 import { schemeOf } from '../../endpoints/schemes.ts';
 import { locate } from '../../endpoints/uri.ts';
+import { PLACE_SCHEME } from '../../endpoints/queue/places.ts';
 import { unlessMisconfigured } from '../../fleet/local-routes.ts';
 import { decodeBody, encodeBody } from '../../formats/by-value.ts';
 import { whole } from '../../formats/content.ts';
@@ -48,8 +49,6 @@ interface Call extends Pick<Received<unknown>, 'uri' | 'options'> {
   readonly purpose: Purpose;
   readonly output: Output;
 }
-
-const ON_A_BROKER = /^(queue|topic|rabbitmq|activemq|bullmq):/;
 
 /** Stands between the routes and their endpoints, and gives calls to the mocks and spies that match. */
 export class Interceptor {
@@ -131,7 +130,7 @@ export class Interceptor {
       if (purpose !== 'request') return target.send(output, context, from) as Promise<Answer>;
       const answer = target.request(output, context, from);
       // Its responder is then what is at work, if anything is.
-      return ON_A_BROKER.test(uri) ? exchange.unit.idleUntil(answer) : answer;
+      return PLACE_SCHEME.test(uri) ? exchange.unit.idleUntil(answer) : answer;
     };
     return { send: call, request: call, close: async () => (await opened?.catch(ignore))?.close?.() };
   }
@@ -152,7 +151,7 @@ export class Interceptor {
 
   private record({ recorder, repeats }: Watch, message: Received<unknown>): void {
     const recognised =
-      this.setup.simulated && (ON_A_BROKER.test(message.uri) || message.uri.startsWith('file:'));
+      this.setup.simulated && (PLACE_SCHEME.test(message.uri) || message.uri.startsWith('file:'));
     const ignores = repeats ? repeats === 'ignore' : recognised;
     if (!ignores || !recorder.received.some(({ id }) => id === message.id)) recorder.received.push(message);
   }
@@ -168,7 +167,7 @@ export class Interceptor {
     const { format, replyFormat } = endpoint;
     const message = { ...output.message, id: output.id };
     // A body that the real endpoint could not have written fails here too.
-    if (format || ON_A_BROKER.test(uri)) await this.asBytes(message.body, format);
+    if (format || PLACE_SCHEME.test(uri)) await this.asBytes(message.body, format);
 
     const reply = mock.replyFor(call);
     if (!reply) {
